@@ -1,0 +1,173 @@
+// Package policy defines the Policy format, and reads and checks it. The same
+// document is a file and a cluster-scoped custom resource.
+package policy
+
+import (
+	"encoding/json"
+	"time"
+
+	registrationv1 "k8s.io/api/admissionregistration/v1"
+	"k8s.io/apimachinery/pkg/api/resource"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/usher-admission/usher/host/admission"
+)
+
+// Kind is the format's name and version.
+var Kind = admission.Kind{APIVersion: "usher.dev/v1", Kind: "Policy"}
+
+// Policy is a module, its settings and its scope.
+type Policy struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitzero"`
+	Spec              Spec   `json:"spec"`
+	Status            Status `json:"status,omitzero"`
+
+	// Origin is where the policy was read. It is zero for a custom resource,
+	// whose files must lie inside --plugin-dir.
+	Origin Origin `json:"-"`
+}
+
+// Origin is a place in a file.
+type Origin struct {
+	File string
+	Line int
+	// LineOf returns the line of a field such as "spec.settings". It may be nil.
+	LineOf func(field string) int
+}
+
+// Spec is what a policy's author writes. docs/policies.md describes each field.
+type Spec struct {
+	Module   Module          `json:"module"`
+	Settings json.RawMessage `json:"settings,omitempty"`
+
+	Phase             Phase                           `json:"phase,omitempty"`
+	Rules             []admission.Rule                `json:"rules,omitempty"`
+	NamespaceSelector *metav1.LabelSelector           `json:"namespaceSelector,omitempty"`
+	ObjectSelector    *metav1.LabelSelector           `json:"objectSelector,omitempty"`
+	MatchConditions   []registrationv1.MatchCondition `json:"matchConditions,omitempty"`
+	Exempt            Exempt                          `json:"exempt,omitzero"`
+
+	Mode          Mode          `json:"mode,omitempty"`
+	FailurePolicy FailurePolicy `json:"failurePolicy,omitempty"`
+	Workloads     Workloads     `json:"workloads,omitempty"`
+	Order         *int32        `json:"order,omitempty"`
+
+	Timeout   *metav1.Duration   `json:"timeout,omitempty"`
+	Memory    *resource.Quantity `json:"memory,omitempty"`
+	Isolation Isolation          `json:"isolation,omitempty"`
+	Reads     []admission.Kind   `json:"reads,omitempty"`
+	CanI      bool               `json:"canI,omitempty"`
+}
+
+// Module says where the logic comes from: exactly one of the first five fields.
+type Module struct {
+	Builtin string   `json:"builtin,omitempty"`
+	Wasm    string   `json:"wasm,omitempty"`
+	OCI     string   `json:"oci,omitempty"`
+	Process string   `json:"process,omitempty"`
+	Webhook *Webhook `json:"webhook,omitempty"`
+
+	// SHA256 pins a wasm, oci or process module's content, in hex.
+	SHA256 string `json:"sha256,omitempty"`
+	// PullSecret names a Secret in usher's namespace with registry credentials.
+	PullSecret string `json:"pullSecret,omitempty"`
+}
+
+// Webhook is an existing admission webhook.
+type Webhook struct {
+	URL      string `json:"url"`
+	CABundle []byte `json:"caBundle,omitempty"`
+	// ReviewVersions lists the AdmissionReview versions that it takes; default v1.
+	ReviewVersions []string `json:"admissionReviewVersions,omitempty"`
+}
+
+// Exempt lists requests that the policy leaves alone.
+type Exempt struct {
+	Users      []string `json:"users,omitempty"`
+	Groups     []string `json:"groups,omitempty"`
+	Namespaces []string `json:"namespaces,omitempty"`
+}
+
+// Status is what usher reports on a custom resource.
+type Status struct {
+	ObservedGeneration int64              `json:"observedGeneration,omitempty"`
+	Conditions         []metav1.Condition `json:"conditions,omitempty"`
+}
+
+// Phase says when a policy runs. Empty means what the module declares.
+type Phase string
+
+// The values of spec.phase.
+const (
+	PhaseMutate   Phase = "Mutate"
+	PhaseValidate Phase = "Validate"
+	PhaseBoth     Phase = "Both"
+)
+
+// Mode says what a denial or an edit leads to. Empty means Enforce.
+type Mode string
+
+// The values of spec.mode.
+const (
+	Enforce Mode = "Enforce"
+	Warn    Mode = "Warn"
+	Audit   Mode = "Audit"
+)
+
+// FailurePolicy says what a fault leads to. Empty means Fail.
+type FailurePolicy string
+
+// The values of spec.failurePolicy.
+const (
+	Fail   FailurePolicy = "Fail"
+	Ignore FailurePolicy = "Ignore"
+)
+
+// Workloads is a pod policy's say on pod templates. Empty means WorkloadsWarn.
+type Workloads string
+
+// The values of spec.workloads.
+const (
+	WorkloadsWarn    Workloads = "Warn"
+	WorkloadsEnforce Workloads = "Enforce"
+	WorkloadsIgnore  Workloads = "Ignore"
+)
+
+// Isolation says what a guest keeps between calls. Empty leaves it to the
+// module's protocol: Pooled for usher's own, Request for Kubewarden's.
+type Isolation string
+
+// The values of spec.isolation.
+const (
+	Pooled     Isolation = "Pooled"
+	PerRequest Isolation = "Request"
+)
+
+// The defaults of spec.timeout and spec.memory.
+const (
+	DefaultTimeout = 2 * time.Second
+	DefaultMemory  = 128 << 20
+)
+
+// Enforces reports whether the policy denies and mutates, or only reports.
+func (s *Spec) Enforces() bool { return s.Mode == "" || s.Mode == Enforce }
+
+// Closed reports whether a fault of the policy refuses the request.
+func (s *Spec) Closed() bool { return s.Enforces() && s.FailurePolicy != Ignore }
+
+// CallTimeout is how long one call of the module may take.
+func (s *Spec) CallTimeout() time.Duration {
+	if s.Timeout == nil {
+		return DefaultTimeout
+	}
+	return s.Timeout.Duration
+}
+
+// MemoryBytes is the most memory that one guest instance may have.
+func (s *Spec) MemoryBytes() int64 {
+	if s.Memory == nil {
+		return DefaultMemory
+	}
+	return s.Memory.Value()
+}

@@ -1,0 +1,123 @@
+package jsontree
+
+import (
+	"strconv"
+	"strings"
+)
+
+// Pointer is an RFC 6901 JSON Pointer, such as /spec/containers/0. The empty
+// pointer is the root. Edits are addressed with it.
+type Pointer string
+
+// Key descends into an object's member, escaping '~' and '/'.
+func (p Pointer) Key(key string) Pointer {
+	return p + "/" + Pointer(strings.ReplaceAll(strings.ReplaceAll(key, "~", "~0"), "/", "~1"))
+}
+
+// Index descends into an array's element.
+func (p Pointer) Index(index int) Pointer { return p + "/" + Pointer(strconv.Itoa(index)) }
+
+func (p Pointer) String() string { return string(p) }
+
+// Steps returns the unescaped keys and indexes, or false for a malformed pointer.
+func (p Pointer) Steps() ([]string, bool) {
+	if p == "" {
+		return nil, true
+	}
+	if p[0] != '/' {
+		return nil, false
+	}
+	steps := strings.Split(string(p[1:]), "/")
+	for i, step := range steps {
+		if tildes := strings.Count(step, "~"); tildes > 0 {
+			if tildes != strings.Count(step, "~0")+strings.Count(step, "~1") {
+				return nil, false
+			}
+			steps[i] = strings.ReplaceAll(strings.ReplaceAll(step, "~1", "/"), "~0", "~")
+		}
+	}
+	return steps, true
+}
+
+// Path names a field for people, as Kubernetes does: spec.containers[0].image,
+// or metadata.labels[app.kubernetes.io/name]. Denials carry one.
+type Path string
+
+// Key descends into an object's member.
+func (p Path) Key(key string) Path {
+	switch {
+	case key == "" || strings.ContainsAny(key, "./[] "):
+		return p + "[" + Path(key) + "]"
+	case p == "":
+		return Path(strings.Clone(key))
+	}
+	return p + "." + Path(key)
+}
+
+// Index descends into an array's element.
+func (p Path) Index(index int) Path { return p + "[" + Path(strconv.Itoa(index)) + "]" }
+
+func (p Path) String() string { return string(p) }
+
+// Path returns the value's field path from the root of its tree.
+func (v Value) Path() Path {
+	var path Path
+	v.descend(func(key string) { path = path.Key(key) }, func(i int) { path = path.Index(i) })
+	return path
+}
+
+// Pointer returns the value's JSON Pointer from the root of its tree.
+func (v Value) Pointer() Pointer {
+	var pointer Pointer
+	v.descend(func(key string) { pointer = pointer.Key(key) }, func(i int) { pointer = pointer.Index(i) })
+	return pointer
+}
+
+// descend reports the steps from the root to v. The index has no parent links,
+// because paths are needed only for denials and edits.
+func (v Value) descend(key func(string), index func(int)) {
+	at := Value{tree: v.tree}
+	for at.node != v.node {
+		position, child := 0, at.First()
+		for child.node+v.tree.Nodes[child.node].Size <= v.node {
+			position, child = position+1, at.After(child)
+		}
+		if at.Kind() == Array {
+			index(position)
+		} else {
+			key(child.BorrowKey())
+		}
+		at = child
+	}
+	steps, _ := v.gapPointer().Steps()
+	for i, step := range steps {
+		if position, err := strconv.Atoi(step); i == 0 && at.Kind() == Array && err == nil {
+			index(position)
+		} else {
+			key(step)
+		}
+	}
+}
+
+func (v Value) gapPointer() Pointer {
+	if v.gapDepth == 1 {
+		return Pointer("").Key(v.gap)
+	}
+	return Pointer(v.gap)
+}
+
+// Find returns the value that pointer names, measured from v.
+func (v Value) Find(pointer Pointer) Value {
+	steps, ok := pointer.Steps()
+	if !ok {
+		return Value{}
+	}
+	for _, step := range steps {
+		if position, err := strconv.Atoi(step); v.Kind() == Array && err == nil {
+			v = v.Index(position)
+		} else {
+			v = v.Get(step)
+		}
+	}
+	return v
+}
