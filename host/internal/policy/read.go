@@ -1,0 +1,154 @@
+package policy
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/manifest"
+)
+
+// SuiteKind is the other kind of usher's API group, which `usher test` runs.
+var SuiteKind = admission.Kind{APIVersion: Kind.APIVersion, Kind: "Suite"}
+
+// ReadFiles returns the checked policies in files and folders. Each webhook of a
+// Mutating- or ValidatingWebhookConfiguration becomes a policy too.
+//
+// Other objects are passed over, so that suites and manifests can sit beside a
+// policy. What only looks like a policy is an error, and so is a path without
+// any: a policy that silently does not run admits everything.
+func ReadFiles(paths []string) ([]*Policy, error) {
+	var documents []manifest.Document
+	for _, path := range paths {
+		found, err := manifest.Read([]string{path}, nil)
+		if err != nil {
+			return nil, err
+		}
+		if !holdsPolicy(found) {
+			return nil, &manifest.Error{File: path, Message: fmt.Sprintf("no policy here; one starts with apiVersion: %s and kind: %s", Kind.APIVersion, Kind.Kind)}
+		}
+		if len(paths) == 1 {
+			documents = found
+		}
+	}
+	if len(paths) > 1 { // read together, so that paths may overlap
+		var err error
+		if documents, err = manifest.Read(paths, nil); err != nil {
+			return nil, err
+		}
+	}
+	return FromDocuments(documents)
+}
+
+// FromDocuments returns the checked policies among documents; see ReadFiles.
+func FromDocuments(documents []manifest.Document) ([]*Policy, error) {
+	var policies []*Policy
+	var webhooks []convertedWebhook
+	var errs []error
+	for _, d := range documents {
+		switch {
+		case d.Kind == Kind:
+			p, err := decode(d)
+			if errs = append(errs, err); err == nil {
+				policies = append(policies, p)
+			}
+		case isWebhookConfiguration(d):
+			converted, err := convertWebhooks(d)
+			webhooks, errs = append(webhooks, converted...), append(errs, err)
+		default:
+			errs = append(errs, nearMiss(d))
+		}
+	}
+	policies = append(policies, nameAndOrder(webhooks)...)
+	if err := manifest.Join(append(errs, checkUnique(policies))...); err != nil {
+		return nil, err
+	}
+	return policies, nil
+}
+
+// Decode reads and checks a custom resource. Errors name the field.
+func Decode(json []byte) (*Policy, error) {
+	d, err := manifest.FromJSON(json)
+	if err != nil {
+		return nil, err
+	}
+	if d.Kind != Kind {
+		return nil, fmt.Errorf("expected a %s, not %.100q", Kind, d.Kind.String())
+	}
+	return decode(d)
+}
+
+// Defines reports whether a document is a policy, or is meant to be one.
+func Defines(d manifest.Document) bool {
+	return d.Kind == Kind || isWebhookConfiguration(d) || nearMiss(d) != nil
+}
+
+func holdsPolicy(documents []manifest.Document) bool {
+	for _, d := range documents {
+		if Defines(d) {
+			return true
+		}
+	}
+	return false
+}
+
+func decode(d manifest.Document) (*Policy, error) {
+	p := new(Policy)
+	if err := manifest.Decode(d, p); err != nil {
+		return nil, err
+	}
+	if string(p.Spec.Settings) == "null" {
+		p.Spec.Settings = nil
+	}
+	if d.File != "" {
+		p.Origin = Origin{File: d.File, Line: d.Line, LineOf: d.LineOf}
+	}
+	c := checker{document: d}
+	c.name("metadata.name", p.Name)
+	c.spec(&p.Spec)
+	if err := manifest.Join(c.errs...); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+// nearMiss returns an error if a document of another type was surely meant for usher.
+func nearMiss(d manifest.Document) error {
+	group, _, _ := strings.Cut(d.Kind.APIVersion, "/")
+	ownGroup := manifest.Nearest(group, []string{"usher.dev", "usher.io", "usher"}) != ""
+	ownKinds := []string{Kind.Kind, SuiteKind.Kind}
+	likeKind := manifest.Nearest(d.Kind.Kind, ownKinds)
+	module := d.Root.At("spec", "module")
+	hasModule := false
+	for _, source := range moduleSources {
+		hasModule = hasModule || module.Get(source).Present()
+	}
+	switch {
+	case d.Kind == SuiteKind:
+		return nil
+	case ownGroup && d.Kind.Kind != Kind.Kind && d.Kind.Kind != SuiteKind.Kind:
+		return d.Errorf("kind", "unknown kind %.80q; %s", d.Kind.Kind, manifest.Choices(d.Kind.Kind, ownKinds))
+	case ownGroup || hasModule && likeKind == Kind.Kind:
+		return d.Errorf("apiVersion", "is %.80q, but this usher reads %s", d.Kind.APIVersion, Kind.APIVersion)
+	}
+	if like := manifest.Nearest(d.Kind.Kind, webhookKinds); like != "" {
+		return d.Errorf("kind", "a webhook configuration needs apiVersion: %s and kind: %s", webhookAPIVersion, like)
+	}
+	return nil
+}
+
+func checkUnique(policies []*Policy) error {
+	var errs []error
+	first := map[string]Origin{}
+	for _, p := range policies {
+		if earlier, repeated := first[p.Name]; repeated {
+			errs = append(errs, &manifest.Error{
+				File: p.Origin.File, Line: p.Origin.LineOf("metadata.name"), Field: "metadata.name",
+				Message: fmt.Sprintf("policy %q is already defined at %s:%d", p.Name, earlier.File, earlier.Line),
+			})
+			continue
+		}
+		first[p.Name] = p.Origin
+	}
+	return manifest.Join(errs...)
+}
