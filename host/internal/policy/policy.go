@@ -93,6 +93,10 @@ type Exempt struct {
 type Status struct {
 	ObservedGeneration int64              `json:"observedGeneration,omitempty"`
 	Conditions         []metav1.Condition `json:"conditions,omitempty"`
+	// Rules and Phase are those in force when the policy last loaded. A replica
+	// that cannot load the module learns from them which requests must fail.
+	Rules []admission.Rule `json:"rules,omitempty"`
+	Phase Phase            `json:"phase,omitempty"`
 }
 
 // Phase says when a policy runs. Empty means what the module declares.
@@ -104,6 +108,9 @@ const (
 	PhaseValidate Phase = "Validate"
 	PhaseBoth     Phase = "Both"
 )
+
+// Mutates reports whether the phase takes in mutation.
+func (p Phase) Mutates() bool { return p == PhaseMutate || p == PhaseBoth }
 
 // Mode says what a denial or an edit leads to. Empty means Enforce.
 type Mode string

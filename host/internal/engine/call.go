@@ -1,0 +1,149 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"time"
+
+	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/sdk/jsonedit"
+	"github.com/usher-admission/usher/sdk/jsontree"
+)
+
+// ErrOverloaded is the fault of a policy that was not run for want of capacity.
+var ErrOverloaded = errors.New("overloaded")
+
+// call is one policy's turn at a request.
+type call struct {
+	Outcome
+	ctx     callContext
+	matched bool
+	// edited is the request after the policy's edits, if they changed it.
+	edited *admission.Request
+}
+
+// execute matches and runs one policy, and returns when it ended. Whatever goes
+// wrong becomes the policy's fault, and nothing else of its answer is kept.
+func (r *run) execute(c *call, start time.Duration) (end time.Duration) {
+	p := c.Policy
+	c.ctx.Context, c.ctx.deadline = r.ctx, r.verdict.Start.Add(start+p.Definition.Spec.CallTimeout())
+	if deadline, ok := r.ctx.Deadline(); ok && deadline.Before(c.ctx.deadline) {
+		c.ctx.deadline = deadline
+	}
+	if c.Fault = r.matchAndCall(c, start); c.Fault != nil {
+		c.matched, c.Response, c.edited = true, admission.Response{}, nil
+		if errors.Is(c.Fault, context.DeadlineExceeded) {
+			c.Fault = &timeoutError{c.ctx.deadline.Sub(r.verdict.Start) - start, c.Fault}
+		}
+	}
+	c.ctx.release()
+	c.Changed, c.judged = c.edited != nil, r.subject.Request()
+	end = r.elapsed()
+	c.Began, c.Duration = start, end-start
+	if quick := c.Duration < quickCall; c.matched && quick != p.quick.Load() {
+		p.quick.Store(quick)
+	}
+	return end
+}
+
+func (r *run) matchAndCall(c *call, start time.Duration) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = &panicError{fmt.Sprint(cause), string(debug.Stack())}
+		}
+	}()
+	p := c.Policy
+	if c.matched, err = p.filter.Matches(&c.ctx, r.subject); !c.matched {
+		return err
+	}
+	if p.Err != nil {
+		return fmt.Errorf("it could not be loaded: %w", p.Err)
+	}
+	if c.ctx.deadline.Sub(r.verdict.Start) <= start {
+		return fmt.Errorf("%w before its turn came", context.DeadlineExceeded)
+	}
+	if limit := r.config.CallsPerPolicy; limit > 0 {
+		defer p.running.Add(-1)
+		if int(p.running.Add(1)) > limit {
+			return fmt.Errorf("%w: %d calls to it are running already", ErrOverloaded, limit)
+		}
+	}
+	return c.callModule(r.subject.Request())
+}
+
+func (c *call) callModule(req *admission.Request) error {
+	p := c.Policy
+	// A policy that only reports has not mutated the object, and would object to
+	// the lack of its own defaults. So it validates what it would have made.
+	rehearse := c.Phase == admission.Validate && p.Mutates && !p.Definition.Spec.Enforces()
+	if c.Phase == admission.Mutate || rehearse {
+		err := p.Module.Admit(&c.ctx, admission.Mutate, req, &c.Response)
+		if err != nil || len(c.Denials) > 0 {
+			c.Edits = nil
+			return err
+		}
+		if c.edited, err = applyEdits(req, c.Edits); err != nil || !rehearse {
+			return err
+		}
+		if c.edited != nil {
+			req = c.edited
+		}
+	}
+	edits := len(c.Edits)
+	if err := p.Module.Admit(&c.ctx, admission.Validate, req, &c.Response); err != nil {
+		return err
+	}
+	if len(c.Edits) != edits {
+		return errors.New("it made edits while validating")
+	}
+	return nil
+}
+
+// applyEdits returns nil if the edits change nothing.
+func applyEdits(req *admission.Request, edits []jsonedit.Edit) (*admission.Request, error) {
+	if len(edits) == 0 {
+		return nil, nil
+	}
+	if !req.Object.Exists() || req.Operation == admission.Delete {
+		return nil, fmt.Errorf("it made edits, but a %s request has no object to change", req.Operation)
+	}
+	object, err := jsonedit.Apply(req.Object, edits)
+	if err != nil {
+		return nil, err
+	}
+	edited, err := req.WithObject(object)
+	if err != nil {
+		return nil, fmt.Errorf("its edits leave no valid object: %w", err)
+	}
+	if jsontree.Equal(req.Object, edited.Object) {
+		return nil, nil
+	}
+	// The API server could not decode the result, and answers that with a 500
+	// even under failurePolicy: Ignore.
+	for _, field := range []string{"apiVersion", "kind"} {
+		if !jsontree.Equal(req.Object.Get(field), edited.Object.Get(field)) {
+			return nil, fmt.Errorf("its edits change the object's %s", field)
+		}
+	}
+	return edited, nil
+}
+
+type timeoutError struct {
+	limit time.Duration
+	cause error
+}
+
+func (e *timeoutError) Unwrap() error { return e.cause }
+func (e *timeoutError) Error() string {
+	if e.cause == context.DeadlineExceeded { //nolint:errorlint // only the bare error says too little
+		return "timed out after " + e.limit.Round(time.Millisecond).String()
+	}
+	return e.cause.Error()
+}
+
+type panicError struct{ cause, stack string }
+
+func (e *panicError) Error() string  { return "panic: " + e.cause }
+func (e *panicError) Detail() string { return e.stack }

@@ -1,0 +1,131 @@
+// Package engine runs policies on a request: it matches them, mutates in order,
+// fans out to validators, and applies each policy's mode and failure policy.
+// The server and every offline command share it, so their verdicts agree.
+package engine
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+	"time"
+
+	"github.com/usher-admission/usher/host/admission"
+)
+
+// Group is a set of policies that a cluster calls as one webhook.
+type Group uint8
+
+// A policy is Closed if its faults refuse requests, and Open otherwise.
+const (
+	All Group = iota
+	Open
+	Closed
+)
+
+func (g Group) String() string { return [...]string{"all", "open", "closed"}[g] }
+
+// Selection is which policies a call to the server asks for.
+type Selection struct {
+	Phase admission.Phase
+	Group Group
+	// Policy, if set, names the only one to run.
+	Policy string
+}
+
+// ErrUnknownPolicy means that a Selection names a policy that is not loaded.
+var ErrUnknownPolicy = errors.New("no policy has that name")
+
+// Config is what an engine needs besides its policies.
+type Config struct {
+	// Env serves namespace selectors and CEL's authorizer.
+	Env admission.Environment
+	// CallsPerPolicy bounds the calls that one policy may have running, so that
+	// one that hangs cannot take every request slot. Zero means no bound.
+	CallsPerPolicy int
+}
+
+// Engine is safe for concurrent use.
+type Engine struct {
+	config  Config
+	current atomic.Pointer[policySet]
+}
+
+// New returns an engine that runs policies.
+func New(config Config, policies []*Policy) *Engine {
+	e := &Engine{config: config}
+	e.current.Store(newPolicySet(policies))
+	return e
+}
+
+// Policies returns the policies in order. The result must not be changed.
+func (e *Engine) Policies() []*Policy { return e.current.Load().policies }
+
+// Swap gives new requests these policies at once. It returns when the requests
+// that were using the old ones have finished, so those can then be closed.
+func (e *Engine) Swap(policies []*Policy) {
+	e.current.Swap(newPolicySet(policies)).retire()
+}
+
+// Admit runs one phase, as a call from the API server does. Each policy gets the
+// earlier of its own timeout and ctx's deadline.
+func (e *Engine) Admit(ctx context.Context, selection Selection, req *admission.Request) (*Verdict, error) {
+	return e.admit(ctx, selection, req, nil)
+}
+
+// Shed answers without running any module: cause becomes a fault of each policy
+// that may match. It does not look inside the request's objects.
+func (e *Engine) Shed(ctx context.Context, selection Selection, req *admission.Request, cause error) (*Verdict, error) {
+	return e.admit(ctx, selection, req, cause)
+}
+
+func (e *Engine) admit(ctx context.Context, selection Selection, req *admission.Request, shed error) (*Verdict, error) {
+	r := e.begin(ctx, req)
+	defer r.set.release()
+	if selection.Policy != "" && !r.set.names[selection.Policy] {
+		return nil, ErrUnknownPolicy
+	}
+	r.selection = selection
+	switch {
+	case shed != nil:
+		r.shed(shed)
+	case selection.Phase == admission.Mutate:
+		r.mutate()
+	default:
+		r.validate()
+		r.judgeWorkload()
+	}
+	return r.finish(), nil
+}
+
+// Review runs both phases, as a cluster would. A workload whose pods would be
+// denied is denied, unless the policy ignores workloads.
+func (e *Engine) Review(ctx context.Context, req *admission.Request) *Verdict {
+	return e.review(ctx, req, false)
+}
+
+// Survey is Review that goes on after a mutator's denial, to find every problem.
+func (e *Engine) Survey(ctx context.Context, req *admission.Request) *Verdict {
+	return e.review(ctx, req, true)
+}
+
+func (e *Engine) review(ctx context.Context, req *admission.Request, thorough bool) *Verdict {
+	r := e.begin(ctx, req)
+	defer r.set.release()
+	r.bothPhases, r.thorough = true, thorough
+	if r.mutate() {
+		r.validate()
+		r.judgeWorkload()
+	}
+	return r.finish()
+}
+
+func (e *Engine) begin(ctx context.Context, req *admission.Request) *run {
+	set := e.current.Load()
+	for !set.acquire() {
+		set = e.current.Load()
+	}
+	r := &run{ctx: ctx, config: &e.config, set: set, original: req}
+	r.verdict.Start = time.Now()
+	r.see(req)
+	return r
+}

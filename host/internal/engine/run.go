@@ -1,0 +1,143 @@
+package engine
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/match"
+	"github.com/usher-admission/usher/host/internal/policy"
+	"github.com/usher-admission/usher/sdk/jsonedit"
+)
+
+// run is one request on its way through the policies.
+type run struct {
+	ctx       context.Context
+	config    *Config
+	set       *policySet
+	selection Selection
+	// bothPhases is set offline, where one run stands for all of a cluster's calls.
+	bothPhases bool
+	// thorough goes on past a mutator's denial.
+	thorough bool
+	// template is set when the request is for a workload's pod.
+	template bool
+
+	original *admission.Request
+	// subject is the request as the mutators have left it so far.
+	subject *match.Subject
+	verdict Verdict
+}
+
+func (r *run) see(req *admission.Request) { r.subject = match.NewSubject(req, &r.config.Env) }
+
+func (r *run) plan() *plan { return r.set.planFor(match.TargetOf(r.original)) }
+
+// elapsed reads only the monotonic clock, which is half the cost of time.Now.
+func (r *run) elapsed() time.Duration { return time.Since(r.verdict.Start) }
+
+// selects reports whether the policy has a say in this run.
+func (r *run) selects(p *Policy) bool {
+	if r.selection.Policy != "" && r.selection.Policy != p.Name {
+		return false
+	}
+	group, judges := p.Group(), true
+	if r.template {
+		group, judges = p.WorkloadGroup()
+	}
+	return judges && (r.selection.Group == All || r.selection.Group == group)
+}
+
+// newOutcome starts a policy's outcome, with the mode that holds in this run.
+func (r *run) newOutcome(p *Policy, phase admission.Phase) Outcome {
+	spec := &p.Definition.Spec
+	outcome := Outcome{Policy: p, Phase: phase, Mode: spec.Mode, Workload: r.template}
+	if spec.Enforces() {
+		outcome.Mode = policy.Enforce
+		if r.template && !r.bothPhases && spec.Workloads != policy.WorkloadsEnforce {
+			outcome.Mode = policy.Warn
+		}
+	}
+	return outcome
+}
+
+// mutate runs the mutators in order and reports whether the request may go on.
+func (r *run) mutate() bool {
+	for _, p := range r.plan().mutators {
+		// A template's pod is shaped by every mutator, whoever is judging it.
+		selected, enforces := r.selects(p), p.Definition.Spec.Enforces()
+		if !selected && (!r.template || !enforces) {
+			continue
+		}
+		// Its validation rehearses the mutation, and would say all this again.
+		if !enforces && p.Validates && (r.bothPhases || r.template) {
+			continue
+		}
+		c := call{Outcome: r.newOutcome(p, admission.Mutate)}
+		r.execute(&c, r.elapsed())
+		if !c.matched {
+			continue
+		}
+		if selected {
+			r.verdict.Outcomes = append(r.verdict.Outcomes, c.Outcome)
+		}
+		if c.Refuses() && !r.thorough {
+			return false
+		}
+		if c.edited != nil && enforces {
+			r.see(c.edited)
+		}
+	}
+	return true
+}
+
+// validate runs the validators side by side, and records them in order.
+func (r *run) validate() {
+	plan := r.plan()
+	candidates := r.candidates(plan)
+	calls := make([]call, 0, len(candidates))
+	for _, position := range candidates {
+		if p := plan.validators[position]; r.selects(p) && !r.objectedAlready(p) {
+			calls = append(calls, call{Outcome: r.newOutcome(p, admission.Validate)})
+		}
+	}
+	r.fanOut(calls)
+	r.verdict.Outcomes = slices.Grow(r.verdict.Outcomes, len(calls))
+	for i := range calls {
+		if calls[i].matched {
+			r.verdict.Outcomes = append(r.verdict.Outcomes, calls[i].Outcome)
+		}
+	}
+}
+
+func (r *run) candidates(plan *plan) []int {
+	if !plan.validatorIndex.ReadsNamespaces() {
+		return plan.validatorIndex.Candidates(r.ctx, r.subject)
+	}
+	// If the lookup is slow, each policy tries again within its own timeout.
+	const patience = 100 * time.Millisecond
+	ctx := &callContext{Context: r.ctx, deadline: time.Now().Add(patience)}
+	defer ctx.release()
+	return plan.validatorIndex.Candidates(ctx, r.subject)
+}
+
+// objectedAlready spares a policy that denied as a mutator from repeating itself.
+func (r *run) objectedAlready(p *Policy) bool {
+	return slices.ContainsFunc(r.verdict.Outcomes, func(o Outcome) bool {
+		return o.Policy == p && (len(o.Denials) > 0 || o.Refuses())
+	})
+}
+
+func (r *run) finish() *Verdict {
+	v := &r.verdict
+	v.Request = r.subject.Request()
+	v.Allowed = true
+	for i := range v.Outcomes {
+		v.Allowed = v.Allowed && !v.Outcomes[i].Refuses()
+	}
+	if v.Allowed && v.Request != r.original {
+		v.Patch = jsonedit.Patch(r.original.Object, v.Request.Object)
+	}
+	return v
+}

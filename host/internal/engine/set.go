@@ -1,0 +1,82 @@
+package engine
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/usher-admission/usher/host/internal/match"
+)
+
+// Callers choose the targets, so the cache of plans is bounded: in entries, and
+// in the length of the names that an entry keeps.
+const (
+	maxPlans      = 2048
+	maxTargetText = 512
+)
+
+// policySet is one generation of policies.
+type policySet struct {
+	policies []*Policy
+	names    map[string]bool
+	plans    atomic.Pointer[map[match.Target]*plan]
+	// inUse is read-locked by each request, and locked for good to retire the set.
+	inUse sync.RWMutex
+}
+
+// plan holds the policies whose rules select one target.
+type plan struct {
+	// mutators has the open ones first, as a cluster calls them.
+	mutators, validators []*Policy
+	validatorIndex       *match.Index
+}
+
+func newPolicySet(policies []*Policy) *policySet {
+	set := &policySet{policies: slices.SortedFunc(slices.Values(policies), byOrder), names: map[string]bool{}}
+	for _, p := range policies {
+		set.names[p.Name] = true
+	}
+	set.plans.Store(&map[match.Target]*plan{})
+	return set
+}
+
+func (s *policySet) acquire() bool { return s.inUse.TryRLock() }
+func (s *policySet) release()      { s.inUse.RUnlock() }
+func (s *policySet) retire()       { s.inUse.Lock() }
+
+func (s *policySet) planFor(target match.Target) *plan {
+	known := s.plans.Load()
+	if cached := (*known)[target]; cached != nil {
+		return cached
+	}
+	made := s.makePlan(target)
+	if len(target.Group)+len(target.Version)+len(target.Resource)+len(target.SubResource) <= maxTargetText {
+		grown := map[match.Target]*plan{target: made}
+		if len(*known) < maxPlans {
+			maps.Copy(grown, *known)
+		}
+		s.plans.CompareAndSwap(known, &grown) // a loser's plan is made again later
+	}
+	return made
+}
+
+func (s *policySet) makePlan(target match.Target) *plan {
+	made := &plan{}
+	var filters []*match.Filter
+	for _, p := range s.policies {
+		if !target.In(p.Rules) {
+			continue
+		}
+		if p.Mutates {
+			made.mutators = append(made.mutators, p)
+		}
+		if p.Validates {
+			made.validators, filters = append(made.validators, p), append(filters, p.filter)
+		}
+	}
+	slices.SortStableFunc(made.mutators, func(a, b *Policy) int { return cmp.Compare(a.Group(), b.Group()) })
+	made.validatorIndex = match.NewIndex(filters)
+	return made
+}

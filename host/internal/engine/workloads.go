@@ -1,0 +1,58 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/match"
+	"github.com/usher-admission/usher/host/internal/workload"
+)
+
+// judgeWorkload puts the pod that a workload would make through both phases.
+// The workload itself is never changed: its pods are, when they come.
+func (r *run) judgeWorkload() {
+	req := r.subject.Request()
+	if !workload.NeedsJudging(req) {
+		return
+	}
+	inner := r.forTemplate()
+	judges := inner.podJudges()
+	if len(judges) == 0 {
+		return
+	}
+	pod, err := workload.Pod(req)
+	if err != nil {
+		r.verdict.Outcomes = append(r.verdict.Outcomes, inner.faults(judges, admission.Validate, err)...)
+		return
+	}
+	inner.original = pod
+	inner.see(pod)
+	inner.mutate()
+	inner.validate()
+
+	r.verdict.Pod = inner.subject.Request()
+	for _, outcome := range inner.verdict.Outcomes {
+		outcome.Denials = slices.Clone(outcome.Denials)
+		for i, denial := range outcome.Denials {
+			outcome.Denials[i].Path = workload.TemplatePath(req, outcome.judged, denial.Path)
+		}
+		r.verdict.Outcomes = append(r.verdict.Outcomes, outcome)
+	}
+}
+
+// forTemplate returns a run for a workload's pod. It is thorough, since a policy
+// that only warns about the template must not silence one that would deny it.
+func (r *run) forTemplate() *run {
+	return &run{
+		ctx: r.ctx, config: r.config, set: r.set, selection: r.selection,
+		bothPhases: r.bothPhases, thorough: true, template: true,
+		verdict: Verdict{Start: r.verdict.Start},
+	}
+}
+
+func (r *run) podJudges() []*Policy {
+	plan := r.set.planFor(match.PodCreation)
+	judges := slices.DeleteFunc(slices.Concat(plan.mutators, plan.validators), func(p *Policy) bool { return !r.selects(p) })
+	slices.SortFunc(judges, byOrder)
+	return slices.Compact(judges)
+}
