@@ -1,0 +1,99 @@
+package harness
+
+import (
+	"fmt"
+	"testing"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+	"k8s.io/apimachinery/pkg/runtime/schema"
+)
+
+// Namespace is where Install puts usher.
+const Namespace = "usher-system"
+
+// Policies is the resource of usher's Policy kind.
+var Policies = schema.GroupVersionResource{Group: "usher.dev", Version: "v1", Resource: "policies"}
+
+// Installation is usher as `usher install` sets it up, with processes in place
+// of pods and a proxy in place of the Service.
+type Installation struct {
+	Cluster *Cluster
+	Proxy   *Proxy
+	// Kubeconfig is a path, and has the installed service account's token.
+	Kubeconfig string
+}
+
+// Install applies the output of `usher install` with flags. It starts no replica.
+func (c *Cluster) Install(t testing.TB, flags ...string) *Installation {
+	t.Helper()
+	i := &Installation{Cluster: c, Proxy: StartProxy(t)}
+	c.Apply(t, i.Manifests(t, flags...))
+	i.Kubeconfig = c.KubeconfigFor(t, Namespace, "usher")
+	return i
+}
+
+// Manifests returns the output of `usher install` with flags.
+func (i *Installation) Manifests(t testing.TB, flags ...string) string {
+	t.Helper()
+	return Output(t, append([]string{"install", "--url", "https://" + i.Proxy.Address}, flags...)...)
+}
+
+// StartReplica starts one replica with more flags for `usher serve`.
+func (i *Installation) StartReplica(t testing.TB, flags ...string) *Server {
+	t.Helper()
+	return i.StartReplicas(t, 1, flags...)[0]
+}
+
+// StartReplicas starts replicas all at once, and adds each to the proxy once it is ready.
+func (i *Installation) StartReplicas(t testing.TB, count int, flags ...string) []*Server {
+	t.Helper()
+	replicas := make([]*Server, count)
+	for n := range replicas {
+		replicas[n] = Launch(t, append([]string{"--kubeconfig", i.Kubeconfig}, flags...)...)
+	}
+	for _, replica := range replicas {
+		replica.AwaitReady(t)
+		i.Proxy.Add(replica.Address)
+	}
+	return replicas
+}
+
+// StopReplica ends a replica as deleting its pod would.
+func (i *Installation) StopReplica(t testing.TB, replica *Server) {
+	t.Helper()
+	i.Proxy.Remove(replica.Address)
+	replica.Stop(t)
+}
+
+// AwaitPolicies waits until each named Policy is Ready in its latest generation.
+// The API server learns of a new registration a moment after that, so a test
+// should expect its first effect with Eventually.
+func (i *Installation) AwaitPolicies(t testing.TB, names ...string) {
+	t.Helper()
+	for _, name := range names {
+		i.AwaitReason(t, name, "Registered")
+	}
+}
+
+// AwaitReason waits until a Policy's Ready condition has a reason in its latest
+// generation, and returns the condition's message.
+func (i *Installation) AwaitReason(t testing.TB, name, reason string) (message string) {
+	t.Helper()
+	Eventually(t, fmt.Sprintf("policy %s is %s", name, reason), func() error {
+		policy, err := i.Cluster.Dynamic.Resource(Policies).Get(t.Context(), name, metav1.GetOptions{})
+		if err != nil {
+			return err
+		}
+		conditions, _, _ := unstructured.NestedSlice(policy.Object, "status", "conditions")
+		for _, entry := range conditions {
+			condition, _ := entry.(map[string]any)
+			if condition["type"] == "Ready" && condition["reason"] == reason && condition["observedGeneration"] == policy.GetGeneration() {
+				message, _ = condition["message"].(string)
+				return nil
+			}
+		}
+		return fmt.Errorf("generation %d has the conditions %v", policy.GetGeneration(), conditions)
+	})
+	return message
+}
