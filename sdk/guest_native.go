@@ -1,0 +1,30 @@
+//go:build !wasm
+
+package sdk
+
+import (
+	"github.com/usher-admission/usher/sdk/abi"
+	"github.com/usher-admission/usher/sdk/internal/bridge"
+	"github.com/usher-admission/usher/sdk/internal/serve"
+)
+
+// Main is the body of a plugin's func main. It serves the registered plugin to
+// the usher that started the process, and never returns. A Wasm build does not
+// run it.
+func Main() { serve.Main(registered.call) }
+
+type hostLink = bridge.Host
+
+// call gives each request its own state, because native calls are concurrent.
+func (p *Plugin) call(op abi.Op, input Value, host bridge.Host) []byte {
+	return p.handle(nil, op, input, &Request{host: host})
+}
+
+func init() {
+	bridge.GuestOf = func(plugin any) bridge.Guest {
+		if p, _ := plugin.(*Plugin); p != nil {
+			return p.call
+		}
+		return registered.call
+	}
+}

@@ -1,0 +1,130 @@
+package sdk
+
+import (
+	"slices"
+
+	"github.com/usher-admission/usher/sdk/abi"
+	"github.com/usher-admission/usher/sdk/jsontree"
+)
+
+// Request is one admission request, and collects the plugin's answer. A plugin
+// that says nothing allows it. It is valid until Mutate or Validate returns,
+// and is for one goroutine at a time. Strings read from it may be kept.
+type Request struct {
+	// Object is what would be stored; a DELETE has none. It does not show the
+	// plugin's own edits.
+	Object Value
+	// OldObject is what is stored now, on UPDATE and DELETE.
+	OldObject Value
+	// JSON is the whole AdmissionRequest, for members such as options.
+	JSON Value
+
+	host              hostLink
+	op                abi.Op
+	object, oldObject jsontree.Tree
+	answer
+}
+
+// run calls hook, unless the plugin's rules skip the request, and appends the
+// reply to out. The path that allows in silence must not allocate.
+func (r *Request) run(out []byte, p *Plugin, op abi.Op, hook func(*Request), input Value) []byte {
+	if hook == nil {
+		return out
+	}
+	r.JSON, r.op = input, op
+	r.object, r.oldObject = input.Get("object").Subtree(), input.Get("oldObject").Subtree()
+	r.Object, r.OldObject = r.object.Root(), r.oldObject.Root()
+
+	fitEdits := false
+	if r.OldObject.Exists() && r.Object.Exists() {
+		for i := range p.Rules {
+			if rule := &p.Rules[i]; rule.SkipHousekeeping && rule.names(input.Get("resource")) {
+				if r.Housekeeping() {
+					return out
+				}
+				fitEdits = fitEdits || rule.fitsPodEdits
+			}
+		}
+	}
+	hook(r)
+	if !r.spoke {
+		return out
+	}
+	if fitEdits && r.fitEdits != nil {
+		r.fitEdits(r)
+	}
+	out = r.appendTo(out)
+	r.answer = answer{}
+	return out
+}
+
+// Operation returns what the requester is doing.
+func (r *Request) Operation() Operation {
+	operation := r.JSON.Get("operation")
+	for _, known := range [...]Operation{Create, Update, Delete, Connect} {
+		if operation.Is(string(known)) {
+			return known
+		}
+	}
+	return Operation(operation.String())
+}
+
+// UID identifies this call in logs. A second pass over an object has a new one.
+func (r *Request) UID() string { return r.JSON.Get("uid").String() }
+
+// Name returns the object's name, which is empty if it uses generateName.
+func (r *Request) Name() string { return r.JSON.Get("name").String() }
+
+// Namespace returns the request's namespace. Trust it over the object's own,
+// which may be unset.
+func (r *Request) Namespace() string { return r.JSON.Get("namespace").String() }
+
+// Kind returns the type of Object. For a subresource it may differ from that of
+// the resource: deployments/scale carries an autoscaling/v1 Scale.
+func (r *Request) Kind() Kind {
+	kind := r.JSON.Get("kind")
+	version := kind.Get("version").String()
+	if group := kind.Get("group").Borrow(); group != "" {
+		version = group + "/" + version
+	}
+	return Kind{version, kind.Get("kind").String()}
+}
+
+// Resource is a collection in the API, such as apps, v1, deployments.
+type Resource struct{ Group, Version, Resource string }
+
+// Resource returns the collection that the request is for.
+func (r *Request) Resource() Resource {
+	resource := r.JSON.Get("resource")
+	return Resource{resource.Get("group").String(), resource.Get("version").String(), resource.Get("resource").String()}
+}
+
+// SubResource returns a name such as "status" or "exec", or "".
+func (r *Request) SubResource() string { return r.JSON.Get("subResource").String() }
+
+// DryRun reports that nothing will be stored. The answer must be the same, but a
+// process plugin must then have no side effect.
+func (r *Request) DryRun() bool { return r.JSON.Get("dryRun").Bool() }
+
+// User is an authenticated identity.
+type User struct {
+	Name, UID string
+	Groups    []string
+	Extra     map[string][]string
+}
+
+// InGroup reports whether the user is a member of group.
+func (u User) InGroup(group string) bool { return slices.Contains(u.Groups, group) }
+
+// User returns the requester. For a workload's pods that is a controller.
+func (r *Request) User() User {
+	info := r.JSON.Get("userInfo")
+	user := User{Name: info.Get("username").String(), UID: info.Get("uid").String(), Groups: info.Get("groups").Strings()}
+	for key, values := range info.Get("extra").Members() {
+		if user.Extra == nil {
+			user.Extra = map[string][]string{}
+		}
+		user.Extra[key] = values.Strings()
+	}
+	return user
+}
