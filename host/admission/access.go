@@ -53,6 +53,9 @@ type Grant struct {
 	Binding Reference         `json:"binding,omitzero"`
 	Role    Reference         `json:"role,omitzero"`
 	Rule    rbacv1.PolicyRule `json:"rule"`
+	// Members are the users of the Group object that Subject names. Only WhoCan
+	// fills them in.
+	Members []string `json:"members,omitempty"`
 }
 
 // Reference names a subject, a binding or a role.
@@ -89,4 +92,30 @@ func (a Action) String() string {
 		return text + " cluster-wide"
 	}
 	return text + " in namespace " + strconv.Quote(a.Namespace)
+}
+
+// Actions returns what the requester must be allowed to do: any one of them.
+// There can be two, because admission cannot tell an update from a patch, nor
+// the deletion of one object from that of a collection.
+func (r *Request) Actions() []Action {
+	action := Action{
+		Verb: "create", Group: r.Resource.Group, Resource: r.Resource.Resource,
+		Subresource: r.SubResource, Namespace: r.Namespace, Name: r.Name,
+	}
+	other := action
+	switch {
+	case r.Operation == Update:
+		action.Verb, other.Verb = "update", "patch"
+		return []Action{action, other}
+	case r.Operation == Delete:
+		action.Verb, other.Verb, other.Name = "delete", "deletecollection", ""
+		return []Action{action, other}
+	case r.Operation == Create && r.SubResource == "":
+		// The API server authorizes the URL, which has no name yet.
+		action.Name = ""
+		if r.Is("", "namespaces") {
+			action.Namespace = ""
+		}
+	}
+	return []Action{action}
 }
