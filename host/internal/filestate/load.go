@@ -1,0 +1,59 @@
+package filestate
+
+import (
+	"strings"
+
+	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/manifest"
+	"github.com/usher-admission/usher/host/internal/policy"
+)
+
+// Load returns a state of defaults and the objects in files and folders, which
+// replace defaults and earlier objects of the same name. An object that needs a
+// namespace and names none is in "default".
+func Load(paths []string, defaults []*admission.Object) (*State, error) {
+	documents, err := manifest.Read(paths, nil)
+	if err != nil {
+		return nil, err
+	}
+	s := New(defaults...)
+	if err := s.Add(documents, ""); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// Add checks documents and puts all of them, or none. Those that need a
+// namespace and name none go into fallback, or "default".
+func (s *State) Add(documents []manifest.Document, fallback string) error {
+	table := s.Kinds().WithDocuments(documents)
+	objects := make([]*admission.Object, 0, len(documents))
+	var errs []error
+	for _, d := range documents {
+		if d.InFolder && (d.Kind == policy.SuiteKind || strings.HasPrefix(d.Kind.APIVersion, "admission.k8s.io/")) {
+			continue
+		}
+		d, kind, err := table.Resolve(d)
+		if err == nil {
+			err = kind.Check(d)
+		}
+		if err == nil {
+			d, err = kind.Default(d, fallback)
+		}
+		if err != nil {
+			errs = append(errs, err)
+			continue
+		}
+		object, err := admission.NewObject(d.JSON)
+		if err == nil {
+			objects = append(objects, object)
+		} else if !d.Root.At("metadata", "generateName").Exists() { // nothing could look that one up
+			errs = append(errs, d.Errorf("metadata.name", "missing; state is looked up by name"))
+		}
+	}
+	if err := manifest.Join(errs...); err != nil {
+		return err
+	}
+	s.Put(objects...)
+	return nil
+}
