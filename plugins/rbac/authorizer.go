@@ -61,6 +61,14 @@ func (e *evaluator) clusterIndex(ctx context.Context) (*clusterIndex, error) {
 	return index, nil
 }
 
+func (e *evaluator) clusterRoles(ctx context.Context) (map[string]*role, error) {
+	list, err := e.state.List(ctx, clusterRoleKind, "")
+	if err != nil {
+		return nil, err
+	}
+	return clusterRolesByName(list, e.aggregate), nil
+}
+
 // findRole never asks the API server: a binding to a missing role must not cost
 // a request for every question.
 func (e *evaluator) findRole(ctx context.Context, cluster *clusterIndex, ref admission.Reference) *role {
@@ -128,13 +136,13 @@ func (x *subjectIndex) visit(user *admission.User, moreGroups []string, visit fu
 	if held := x.users[user.Name]; held != nil && !visit(held) {
 		return false
 	}
-	for _, group := range user.Groups {
-		if held := x.groups[group]; held != nil && !visit(held) {
+	for _, name := range user.Groups {
+		if held := x.groups[name]; held != nil && !visit(held) {
 			return false
 		}
 	}
-	for _, group := range moreGroups {
-		if !visit(x.groups[group]) {
+	for _, name := range moreGroups {
+		if !visit(x.groups[name]) {
 			return false
 		}
 	}

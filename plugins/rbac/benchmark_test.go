@@ -31,7 +31,7 @@ func busyCluster(t testing.TB, namespaces int) *memstate.Store {
 	return store
 }
 
-var usePrivileged = admission.Action{Verb: "use", Group: securityGroup, Resource: "securitycontextconstraints", Name: "privileged", Namespace: "ns-0"}
+var usePrivileged = admission.Action{Verb: "use", Group: securityGroup, Resource: sccResource, Name: "privileged", Namespace: "ns-0"}
 
 func BenchmarkRefusal(b *testing.B) {
 	for _, namespaces := range []int{1, 10_000} {

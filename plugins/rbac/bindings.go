@@ -117,11 +117,11 @@ func membersOf(object *admission.Object) ([]string, error) {
 	if object == nil || strings.HasPrefix(object.Name, "system:") {
 		return nil, nil
 	}
-	group, err := admission.Decode[groupFields](object)
+	fields, err := admission.Decode[groupFields](object)
 	if err != nil {
 		return nil, err
 	}
-	return group.Users, nil
+	return fields.Users, nil
 }
 
 // memberships maps a user to the Group objects that list it.

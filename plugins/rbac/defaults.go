@@ -113,15 +113,18 @@ func openShiftContent(verbs string) []rbacv1.PolicyRule {
 	}
 }
 
-var defaultBindings = []struct{ name, role, groups, users string }{
-	{"cluster-admin", "cluster-admin", mastersGroup, ""},
-	{"cluster-admins", "cluster-admin", "system:cluster-admins", "system:admin"},
-	{"basic-users", "basic-user", admission.AuthenticatedGroup, ""},
-	{"cluster-status-binding", "cluster-status", admission.AuthenticatedGroup, ""},
-	{"self-provisioners", "self-provisioner", oauthUsersGroup, ""},
-	{"system:basic-user", "system:basic-user", admission.AuthenticatedGroup, ""},
-	{"system:discovery", "system:discovery", admission.AuthenticatedGroup, ""},
-	{"system:public-info-viewer", "system:public-info-viewer", admission.AuthenticatedGroup + " " + admission.UnauthenticatedGroup, ""},
+type defaultBinding struct{ name, role, groups string }
+
+// The group system:cluster-admins is left unbound: it is to have the SCCs that
+// list it, and not every SCC.
+var defaultBindings = []defaultBinding{
+	{"cluster-admin", "cluster-admin", mastersGroup},
+	{"basic-users", "basic-user", admission.AuthenticatedGroup},
+	{"cluster-status-binding", "cluster-status", admission.AuthenticatedGroup},
+	{"self-provisioners", "self-provisioner", oauthUsersGroup},
+	{"system:basic-user", "system:basic-user", admission.AuthenticatedGroup},
+	{"system:discovery", "system:discovery", admission.AuthenticatedGroup},
+	{"system:public-info-viewer", "system:public-info-viewer", admission.AuthenticatedGroup + " " + admission.UnauthenticatedGroup},
 }
 
 // defaults returns the roles and bindings of a fresh cluster. Both sets of
@@ -148,9 +151,6 @@ func defaults(set admission.DefaultSet) ([]*admission.Object, error) {
 		binding.TypeMeta, binding.ObjectMeta = defaultMeta(clusterRoleBindingKind, d.name)
 		for name := range strings.FieldsSeq(d.groups) {
 			binding.Subjects = append(binding.Subjects, rbacv1.Subject{APIGroup: rbacGroup, Kind: rbacv1.GroupKind, Name: name})
-		}
-		for name := range strings.FieldsSeq(d.users) {
-			binding.Subjects = append(binding.Subjects, rbacv1.Subject{APIGroup: rbacGroup, Kind: rbacv1.UserKind, Name: name})
 		}
 		manifests = append(manifests, binding)
 	}

@@ -30,7 +30,7 @@ func (e *evaluator) grants(ctx context.Context, user *admission.User, namespace 
 		return nil, err
 	}
 	// A cluster normally has a binding that says the same, and that one is shown.
-	masters := admission.Reference{Kind: rbacv1.GroupKind, Name: mastersGroup}
+	masters := group(mastersGroup)
 	shown := slices.ContainsFunc(grants, func(g admission.Grant) bool {
 		return g.Subject == masters && (action != nil || g.Role.Name == "cluster-admin")
 	})

@@ -55,11 +55,11 @@ func (e *evaluator) limitOf(ctx context.Context, scopes []string, namespace stri
 		case scope.User != "":
 			limit.rules = append(limit.rules, userScopes[scope.User]...)
 		case scope.Namespace == namespace || scope.Namespace == oauthscope.AllNamespaces:
-			cluster, err := e.clusterIndex(ctx)
+			roles, err := e.clusterRoles(ctx)
 			if err != nil {
 				return limit, err
 			}
-			switch r := cluster.roles[scope.Role]; {
+			switch r := roles[scope.Role]; {
 			case r == nil:
 				limit.useless = fmt.Sprintf("ClusterRole %.100q does not exist", scope.Role)
 			case r.err != nil:
@@ -82,7 +82,7 @@ func withoutEscalation(rules []rbacv1.PolicyRule) []rbacv1.PolicyRule {
 		}
 		for _, risk := range escalating {
 			risky := func(resource string) bool { return slices.Contains(risk.Resources, resource) }
-			inGroup := func(group string) bool { return slices.Contains(risk.APIGroups, group) }
+			inGroup := func(name string) bool { return slices.Contains(risk.APIGroups, name) }
 			if slices.ContainsFunc(rule.APIGroups, inGroup) && slices.ContainsFunc(rule.Resources, risky) {
 				rule.Resources = slices.DeleteFunc(slices.Clone(rule.Resources), risky)
 			}
