@@ -21,6 +21,7 @@ func (p *Plugin) call(op abi.Op, input Value, host bridge.Host) []byte {
 }
 
 func init() {
+	bridge.HostOf = func(request any) bridge.Host { return request.(*Request).host }
 	bridge.GuestOf = func(plugin any) bridge.Guest {
 		if p, _ := plugin.(*Plugin); p != nil {
 			return p.call

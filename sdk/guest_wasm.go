@@ -1,7 +1,6 @@
 package sdk
 
 import (
-	"context"
 	"unsafe"
 
 	"github.com/usher-admission/usher/sdk/abi"
@@ -50,8 +49,6 @@ func call(op, nodes, textLen uint32) uint64 {
 
 // hostLink reaches the host through the module's imports.
 type hostLink struct{}
-
-func (hostLink) Context() context.Context { return context.Background() }
 
 func (hostLink) Log(level abi.LogLevel, message string) { hostLog(uint32(level), message) }
 

@@ -72,7 +72,7 @@ func (p *Plugin) configure(input Value) error {
 	borrowed := input.Subtree()
 	settings := (&jsontree.Tree{Text: slices.Clone(borrowed.Text), Nodes: slices.Clone(borrowed.Nodes)}).Root()
 	if settings.Exists() && settings.Kind() != jsontree.Object {
-		return errors.New("the settings must be an object")
+		return errors.New("settings must be an object")
 	}
 	for name := range settings.Members() {
 		if !findSetting(p.Settings, name) {
@@ -82,10 +82,10 @@ func (p *Plugin) configure(input Value) error {
 	for _, s := range p.Settings {
 		value := settings.Get(s.Name)
 		if s.Required && !value.Exists() {
-			return errors.New(strings.TrimSuffix("the setting "+quote(s.Name)+" is required: "+s.Description, ": "))
+			return errors.New(strings.TrimSuffix(s.Name+" is required: "+s.Description, ": "))
 		}
 		if err := s.Store(value); err != nil {
-			return errors.New("the setting " + quote(s.Name) + ": " + err.Error())
+			return errors.New(s.Name + ": " + err.Error())
 		}
 	}
 	if p.Configure == nil {

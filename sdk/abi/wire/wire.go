@@ -20,7 +20,8 @@ const Method = "/usher.plugin.v1.Plugin/Call"
 // Kind says what a frame is.
 type Kind uint32
 
-// The host opens with a Call, and the plugin ends with a Reply or a Panic.
+// The host opens with a Call, and the plugin ends with a Reply or a Panic. If the
+// host closes its side before that, it has stopped waiting.
 const (
 	// Call holds an abi.Op and its JSON input.
 	Call Kind = iota + 1

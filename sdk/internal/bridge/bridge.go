@@ -21,6 +21,10 @@ type Host interface {
 // Guest carries out one operation. An empty reply has nothing to say.
 type Guest func(op abi.Op, input jsontree.Value, host Host) (reply []byte)
 
-// GuestOf returns the guest of an *sdk.Plugin, where nil means the registered
-// one. Package sdk sets it, and imports this one, so the type cannot be named.
-var GuestOf func(plugin any) Guest
+// Package sdk sets these. It imports this package, so its types cannot be named.
+var (
+	// GuestOf takes an *sdk.Plugin, where nil means the registered one.
+	GuestOf func(plugin any) Guest
+	// HostOf takes an *sdk.Request.
+	HostOf func(request any) Host
+)

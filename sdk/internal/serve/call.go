@@ -16,6 +16,8 @@ import (
 // call is one operation's link to the host. It implements bridge.Host.
 type call struct {
 	stream
+	ctx     context.Context
+	answers chan []byte
 	// mu and over guard against a goroutine of the plugin that logs while the
 	// reply is sent, or after it, when net/http would panic.
 	mu   sync.Mutex
@@ -23,7 +25,9 @@ type call struct {
 }
 
 func handleCall(s stream, guest bridge.Guest) error {
-	c := &call{stream: s}
+	ctx, cancel := context.WithCancel(s.r.Context())
+	defer cancel()
+	c := &call{stream: s, ctx: ctx, answers: make(chan []byte, 1)}
 	opening, err := c.expect(wire.Call)
 	if err != nil {
 		return err
@@ -34,6 +38,10 @@ func handleCall(s stream, guest bridge.Guest) error {
 			return err
 		}
 	}
+	go func() {
+		defer cancel()
+		c.receiveAnswers()
+	}()
 	last := c.run(guest, abi.Op(opening.Code), input)
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -64,6 +72,21 @@ func (c *call) expect(kind wire.Kind) (wire.Frame, error) {
 	return frame, err
 }
 
+// receiveAnswers returns when the host closes its side, or the stream ends.
+func (c *call) receiveAnswers() {
+	for {
+		answer, err := c.expect(wire.Answer)
+		if err != nil {
+			return
+		}
+		select {
+		case c.answers <- answer.Data:
+		case <-c.ctx.Done():
+			return
+		}
+	}
+}
+
 func (c *call) sendEarly(frame wire.Frame) error {
 	if c.over {
 		return context.Canceled
@@ -71,8 +94,7 @@ func (c *call) sendEarly(frame wire.Frame) error {
 	return c.send(frame.AppendTo(nil))
 }
 
-// Context ends when the host resets the stream, as it does at its deadline.
-func (c *call) Context() context.Context { return c.r.Context() }
+func (c *call) Context() context.Context { return c.ctx }
 
 func (c *call) Log(level abi.LogLevel, message string) {
 	c.mu.Lock()
@@ -84,13 +106,12 @@ func (c *call) Log(level abi.LogLevel, message string) {
 func (c *call) Call(op abi.HostOp, query []byte) []byte {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	var answer wire.Frame
-	err := c.sendEarly(wire.Frame{Kind: wire.Query, Code: uint32(op), Data: query})
-	if err == nil {
-		answer, err = c.expect(wire.Answer)
+	if c.sendEarly(wire.Frame{Kind: wire.Query, Code: uint32(op), Data: query}) == nil {
+		select {
+		case answer := <-c.answers:
+			return answer
+		case <-c.ctx.Done():
+		}
 	}
-	if err != nil {
-		return append(jsontree.AppendString([]byte(`{"error":`), "the host did not answer: "+err.Error()), '}')
-	}
-	return answer.Data
+	return []byte(`{"error":"the host has stopped waiting for this call"}`)
 }

@@ -50,7 +50,13 @@ func run(guest bridge.Guest) error {
 	signal.Notify(make(chan os.Signal, 1), os.Interrupt)
 
 	stop := make(chan error, 1)
-	server := &http.Server{Handler: services(guest, stop), TLSConfig: config, ReadHeaderTimeout: time.Minute}
+	server := &http.Server{
+		Handler:           services(guest, stop),
+		TLSConfig:         config,
+		ReadHeaderTimeout: time.Minute,
+		// The host bounds the requests in flight, and sends them all on one connection.
+		HTTP2: &http.HTTP2Config{MaxConcurrentStreams: 1 << 16},
+	}
 	go func() { stop <- server.ServeTLS(listener, "", "") }()
 	fmt.Printf("%d|%d|%s|%s|grpc|%s\n", goPluginVersion, abi.Version, listener.Addr().Network(), listener.Addr(),
 		base64.RawStdEncoding.EncodeToString(config.Certificates[0].Certificate[0]))
