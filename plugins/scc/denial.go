@@ -1,0 +1,139 @@
+package scc
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+)
+
+// noFit is OpenShift's phrase, which people search for and scripts match.
+const noFit = "unable to validate against any security context constraint"
+
+// mostReasons keeps a denial readable, and its advice on what to grant in sight.
+const mostReasons = 16
+
+// survey tries every sound SCC, usable or not.
+func (s *selection) survey(ctx context.Context) ([]attempt, error) {
+	attempts := make([]attempt, len(s.all.ordered))
+	for i, c := range s.all.ordered {
+		subject, err := s.whoMayUse(ctx, c)
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			return nil, err
+		}
+		attempts[i] = s.try(c)
+		attempts[i].subject = subject
+	}
+	return attempts, nil
+}
+
+// obstacles says why the pod does not fit.
+func (a *attempt) obstacles() reasons {
+	found := a.violations
+	if a.unresolved != nil {
+		found.add("", "%v", a.unresolved)
+	}
+	for _, c := range a.blocked {
+		found.add(c.path(), "must be %s, a default that can no longer be filled in", c.valueText())
+	}
+	return found
+}
+
+// compareDistance puts first the SCC that the pod is nearer to fitting.
+func compareDistance(a, b *attempt) int {
+	return cmp.Or(cmp.Compare(len(a.violations), len(b.violations)), cmp.Compare(len(a.blocked), len(b.blocked)))
+}
+
+// refusal says what to change to fit the closest usable SCC, and what to grant instead.
+func (s *selection) refusal(ctx context.Context) error {
+	attempts, err := s.survey(ctx)
+	if err != nil {
+		return err
+	}
+	var closest, weakest *attempt
+	for i := range attempts {
+		a := &attempts[i]
+		if a.fits() && (weakest == nil || a.scc.power() < weakest.scc.power()) {
+			weakest = a
+		}
+		if s.pod.required == a.scc.Name || s.pod.required == "" && a.subject != "" && (closest == nil || compareDistance(a, closest) < 0) {
+			closest = a
+		}
+	}
+	refused := refuse("", "%s: %s", noFit, s.headline(closest))
+	if closest != nil {
+		obstacles := closest.obstacles()
+		refused.reasons = append(refused.reasons, obstacles[:min(len(obstacles), mostReasons)]...)
+		if more := len(obstacles) - mostReasons; more > 0 {
+			refused.add("", "and %d more, which `usher explain` lists", more)
+		}
+		if closest.fits() {
+			weakest = closest
+		}
+		// The cure for a malformed namespace is not a more powerful SCC.
+		if closest.unresolved != nil {
+			return refused
+		}
+	}
+	advice, err := s.advice(ctx, weakest)
+	if err != nil {
+		return err
+	}
+	refused.add("", "%s", advice)
+	return refused
+}
+
+func (s *selection) headline(closest *attempt) string {
+	required := s.pod.required
+	cause, broken := s.all.whyBroken(required)
+	switch {
+	case required != "" && broken:
+		return fmt.Sprintf("annotation %s names SCC %q, which is malformed: %s", requiredAnnotation, required, cause)
+	case required != "" && closest == nil:
+		return fmt.Sprintf("annotation %s names SCC %.80q, which does not exist", requiredAnnotation, required)
+	case required != "" && closest.subject == "":
+		return fmt.Sprintf("annotation %s names SCC %q, which is not granted to %s", requiredAnnotation, required, s.subjects())
+	case required != "":
+		return fmt.Sprintf("the pod does not fit SCC %q, which annotation %s names", required, requiredAnnotation)
+	case len(s.all.ordered) == 0:
+		return "there are no SCCs"
+	case closest == nil:
+		return "none is granted to " + s.subjects()
+	case s.pod.predates:
+		return fmt.Sprintf("the pod was created without SCC defaults, so it must fit as it stands or be replaced; the closest usable SCC is %q", closest.scc.Name)
+	}
+	return fmt.Sprintf("the closest usable SCC is %q", closest.scc.Name)
+}
+
+// subjects names those whose grants count.
+func (s *selection) subjects() string {
+	requester := fmt.Sprintf("user %.200q", s.requester.Name)
+	if s.requester.Name == "" {
+		requester = "all authenticated users"
+	}
+	if s.account.Name == "" {
+		return requester
+	}
+	return fmt.Sprintf("service account %.253q or to %s", s.pod.serviceAccount, requester)
+}
+
+func (s *selection) advice(ctx context.Context, weakest *attempt) (string, error) {
+	if weakest == nil && s.latitude == changeAnything {
+		return "no existing SCC would fit; `usher explain --suggest` prints one that would", nil
+	} else if weakest == nil {
+		return "no existing SCC would fit", nil
+	}
+	name := weakest.scc.Name
+	advice := fmt.Sprintf("the least powerful SCC that would fit is %q", name)
+	switch s.pod.required {
+	case "":
+	case name:
+		advice = "the pod would fit it"
+	default:
+		advice += ", if the annotation named it"
+	}
+	if weakest.subject != "" {
+		return advice, nil
+	}
+	how, err := s.howToGrant(ctx, name)
+	return advice + "; " + how, err
+}
