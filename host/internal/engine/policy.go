@@ -31,6 +31,13 @@ type Policy struct {
 
 	order  int32
 	filter *match.Filter
+	// bothGroups makes the policy answer on /open and /closed alike.
+	bothGroups bool
+	*load
+}
+
+// load is how a policy's module is faring.
+type load struct {
 	// quick is set while calls take less time than is worth handing to a goroutine.
 	quick   atomic.Bool
 	running atomic.Int32
@@ -51,7 +58,7 @@ func NewPolicy(definition *policy.Policy, module admission.Module, loadErr error
 	p := &Policy{
 		Name: definition.Name, Definition: definition, Module: module,
 		Rules: declared.Rules, Mutates: declared.Mutates, Validates: declared.Validates,
-		CanI: spec.CanI, order: declared.Order,
+		CanI: spec.CanI, order: declared.Order, load: new(load),
 	}
 	if len(spec.Rules) > 0 {
 		p.Rules = spec.Rules
@@ -101,6 +108,22 @@ func (p *Policy) checkAgainst(declared admission.Info) error {
 		return &match.FieldError{Field: "spec.rules", Err: errors.New("the module declares no rules, so the policy must")}
 	}
 	return nil
+}
+
+// Close frees the policy's module, once no engine holds the policy.
+func (p *Policy) Close() {
+	if p.Module != nil {
+		_ = p.Module.Close() // nothing could be done about it, and it holds no data
+	}
+}
+
+// InBothGroups returns the policy as one that runs for either group. While it
+// moves between them, replicas disagree, and a request could otherwise miss it
+// twice. The two share one module, so close only one.
+func (p *Policy) InBothGroups() *Policy {
+	moving := *p
+	moving.bothGroups = true
+	return &moving
 }
 
 // Group returns the group whose webhook calls the policy.

@@ -1,0 +1,67 @@
+package telemetry
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/usher-admission/usher/host/admission"
+)
+
+var (
+	requestsDesc = prometheus.NewDesc("usher_requests_total",
+		"Reviews answered.", []string{"phase", "decision"}, nil)
+	requestSecondsDesc = prometheus.NewDesc("usher_request_duration_seconds",
+		"Time from a review's first bytes to its reply.", []string{"phase"}, nil)
+	decisionsDesc = prometheus.NewDesc("usher_policy_decisions_total",
+		"What each policy made of the requests that it matched.", []string{"policy", "phase", "decision"}, nil)
+	policySecondsDesc = prometheus.NewDesc("usher_policy_duration_seconds",
+		"Time to match and run a policy.", []string{"policy", "phase"}, nil)
+	faultsDesc = prometheus.NewDesc("usher_policy_faults_total",
+		"Calls in which a policy could not decide.", []string{"policy", "cause"}, nil)
+	loadedDesc = prometheus.NewDesc("usher_policy_loaded",
+		"1 if the policy can run, 0 if it could not be loaded.", []string{"policy"}, nil)
+)
+
+// collector turns the series into Prometheus metrics when they are scraped.
+type collector Metrics
+
+func (*collector) Describe(out chan<- *prometheus.Desc) {
+	for _, desc := range []*prometheus.Desc{requestsDesc, requestSecondsDesc, decisionsDesc, policySecondsDesc, faultsDesc, loadedDesc} {
+		out <- desc
+	}
+}
+
+func (c *collector) Collect(out chan<- prometheus.Metric) {
+	for phase := range admission.Phase(phases) {
+		collectSeries(out, requestsDesc, requestSecondsDesc, c.requests[phase].read(), phase.String())
+	}
+	tracked := (*Metrics)(c).track("")
+	for _, p := range c.engine.Policies() {
+		s := tracked[p.Name]
+		if s == nil {
+			continue // loaded just now
+		}
+		loaded := 1.0
+		if p.Err != nil {
+			loaded = 0
+		}
+		out <- prometheus.MustNewConstMetric(loadedDesc, prometheus.GaugeValue, loaded, p.Name)
+		for phase := range admission.Phase(phases) {
+			if t := s.calls[phase].read(); t.count > 0 {
+				collectSeries(out, decisionsDesc, policySecondsDesc, t, p.Name, phase.String())
+			}
+		}
+		// Zeros are published, so that rate() sees a policy's first fault.
+		for cause, name := range faultCauses {
+			out <- prometheus.MustNewConstMetric(faultsDesc, prometheus.CounterValue, float64(s.faults[cause].Load()), p.Name, name)
+		}
+	}
+}
+
+func collectSeries(out chan<- prometheus.Metric, counter, histogram *prometheus.Desc, t totals, labels ...string) {
+	out <- prometheus.MustNewConstHistogram(histogram, t.count, t.seconds, t.cumulative, labels...)
+	for d, count := range t.byDecision {
+		if count > 0 || decision(d) == allowed || decision(d) == denied {
+			out <- prometheus.MustNewConstMetric(counter, prometheus.CounterValue, float64(count), append(labels, decision(d).String())...)
+		}
+	}
+}
