@@ -1,9 +1,11 @@
 package filestate
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/kinds"
 	"github.com/usher-admission/usher/host/internal/manifest"
 	"github.com/usher-admission/usher/host/internal/policy"
 )
@@ -16,17 +18,17 @@ func Load(paths []string, defaults []*admission.Object) (*State, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := New(defaults...)
-	if err := s.Add(documents, ""); err != nil {
+	objects, err := Objects(documents, kinds.Table{}, "")
+	if err != nil {
 		return nil, err
 	}
-	return s, nil
+	return New(slices.Concat(defaults, objects)...), nil
 }
 
-// Add checks documents and puts all of them, or none. Those that need a
-// namespace and name none go into fallback, or "default".
-func (s *State) Add(documents []manifest.Document, fallback string) error {
-	table := s.Kinds().WithDocuments(documents)
+// Objects checks documents and returns them as an API server would store them.
+// Those that need a namespace and name none go into fallback, or "default".
+func Objects(documents []manifest.Document, table kinds.Table, fallback string) ([]*admission.Object, error) {
+	table = table.WithDocuments(documents)
 	objects := make([]*admission.Object, 0, len(documents))
 	var errs []error
 	for _, d := range documents {
@@ -51,9 +53,5 @@ func (s *State) Add(documents []manifest.Document, fallback string) error {
 			errs = append(errs, d.Errorf("metadata.name", "missing; state is looked up by name"))
 		}
 	}
-	if err := manifest.Join(errs...); err != nil {
-		return err
-	}
-	s.Put(objects...)
-	return nil
+	return objects, manifest.Join(errs...)
 }

@@ -5,7 +5,6 @@ package filestate
 import (
 	"context"
 	"fmt"
-	"maps"
 	"sync"
 
 	"k8s.io/apimachinery/pkg/util/validation"
@@ -25,13 +24,12 @@ type State struct {
 
 	mu       sync.RWMutex
 	table    kinds.Table
-	held     map[admission.Kind]bool
 	unlisted map[string]*admission.Object
 }
 
 // New returns a state that holds objects.
 func New(objects ...*admission.Object) *State {
-	s := &State{store: memstate.New(), held: map[admission.Kind]bool{}, unlisted: map[string]*admission.Object{}}
+	s := &State{store: memstate.New(), unlisted: map[string]*admission.Object{}}
 	s.Put(objects...)
 	return s
 }
@@ -41,7 +39,6 @@ func (s *State) Put(objects ...*admission.Object) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, object := range objects {
-		s.held[object.Kind] = true
 		if object.Kind == kinds.Definitions {
 			s.table = s.table.With(rootOf(object))
 		}
@@ -49,34 +46,11 @@ func (s *State) Put(objects ...*admission.Object) {
 	}
 }
 
-// Find returns an object that was put, or nil.
-func (s *State) Find(kind admission.Kind, namespace, name string) *admission.Object {
-	return s.store.Find(kind, namespace, name)
-}
-
-// Delete removes an object, if it is there.
-func (s *State) Delete(kind admission.Kind, namespace, name string) {
-	s.store.Delete(kind, namespace, name)
-}
-
 // Kinds returns the built-in kinds and those of the definitions that were put.
 func (s *State) Kinds() kinds.Table {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return s.table
-}
-
-// Clone returns a state with the same objects, which changes apart from s.
-func (s *State) Clone() *State {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	clone := New()
-	clone.table, clone.held = s.table, maps.Clone(s.held)
-	for kind := range s.held {
-		all, _ := s.store.List(context.Background(), kind, "") // a store cannot fail
-		clone.store.Put(all.Items...)
-	}
-	return clone
 }
 
 // Get implements admission.State. A namespace that is not listed counts as new.

@@ -77,19 +77,22 @@ func (t Type) Problems(d manifest.Document) []manifest.Problem {
 	return problems
 }
 
-// Check returns the problems that must stop a document from being used. In an
-// object that an API server has stored, a field that resembles no known one is
-// taken to be newer than usher, and is let through.
+// Check returns the problems that must stop a document from being used.
 func (t Type) Check(d manifest.Document) error {
-	metadata := d.Root.Get("metadata")
-	stored := metadata.Get("uid").Exists() && metadata.Get("creationTimestamp").Exists()
 	var errs []error
 	for _, problem := range t.Problems(d) {
-		if !stored || !problem.Unknown || problem.Slip {
+		if !MayBeNewer(d, problem) {
 			errs = append(errs, problem.Err)
 		}
 	}
 	return manifest.Join(errs...)
+}
+
+// MayBeNewer reports whether an unknown field is probably just newer than usher:
+// an API server has stored the object, and the field resembles no known one.
+func MayBeNewer(d manifest.Document, problem manifest.Problem) bool {
+	metadata := d.Root.Get("metadata")
+	return problem.Unknown && !problem.Slip && metadata.Get("uid").Exists() && metadata.Get("creationTimestamp").Exists()
 }
 
 // editor gathers edits to a document.

@@ -7,13 +7,15 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	rbacv1 "k8s.io/api/rbac/v1"
 
+	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/manifest"
+	"github.com/usher-admission/usher/host/internal/workload"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
 // Default returns a document as admission would see it: in its namespace, which
 // is fallback or else "default" if it names none, and with the API defaults that
-// a policy is likely to read. Those of pods are the workload package's.
+// a policy is likely to read.
 func (t Type) Default(d manifest.Document, fallback string) (manifest.Document, error) {
 	var e editor
 	switch namespace := d.Root.At("metadata", "namespace"); {
@@ -26,6 +28,13 @@ func (t Type) Default(d manifest.Document, fallback string) (manifest.Document, 
 		e.builtinDefaults(t.Kind.Kind, d.Root)
 	}
 	d, err := e.apply(d)
+	if err == nil && t.Kind == (admission.Kind{APIVersion: "v1", Kind: "Pod"}) {
+		pod, err := workload.ApplyPodDefaults(d.Root)
+		if err != nil {
+			return d, d.Errorf("", "cannot apply the API server's defaults: %v", err)
+		}
+		return d.WithJSON(pod)
+	}
 	// A default may be a mapping with defaults of its own.
 	for err == nil && t.schema.Exists() {
 		var e editor

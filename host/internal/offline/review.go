@@ -1,0 +1,78 @@
+package offline
+
+import (
+	"encoding/json"
+	"reflect"
+	"strings"
+
+	admissionv1 "k8s.io/api/admission/v1"
+
+	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/manifest"
+	"github.com/usher-admission/usher/host/internal/review"
+	"github.com/usher-admission/usher/sdk/jsonedit"
+	"github.com/usher-admission/usher/sdk/jsontree"
+)
+
+// IsReview reports whether a document is an AdmissionReview, or is meant to be.
+func IsReview(d manifest.Document) bool {
+	return strings.HasPrefix(d.Kind.APIVersion, "admission.k8s.io/") || strings.EqualFold(d.Kind.Kind, "AdmissionReview")
+}
+
+func reviewInput(d manifest.Document, options Options) (Input, error) {
+	var edits []jsonedit.Edit
+	if request := d.Root.Get("request"); request.Kind() == jsontree.Object {
+		if !request.Get("uid").Exists() { // as in a review written by hand
+			edits = append(edits, jsonedit.Edit{Op: jsonedit.Set, Path: "/request/uid", Value: jsontree.AppendString(nil, uidOf(d.JSON))})
+		}
+		if options.ReplaceUser {
+			user, err := json.Marshal(options.requester())
+			if err != nil {
+				return Input{}, err
+			}
+			edits = append(edits, jsonedit.Edit{Op: jsonedit.Set, Path: "/request/userInfo", Value: user})
+		}
+	}
+	text, err := jsonedit.Apply(d.Root, edits)
+	if err != nil {
+		return Input{}, d.Errorf("request", "%v", err)
+	}
+	if d, err = d.WithJSON(text); err != nil {
+		return Input{}, err
+	}
+
+	// A captured review may be newer than usher, so only likely slips are reported:
+	// as errors in the envelope, where they would change what is matched.
+	var errs []error
+	for _, problem := range d.Problems(reflect.TypeFor[admissionv1.AdmissionReview]()) {
+		if problem.Slip && options.Validation != Ignore {
+			errs = append(errs, problem.Err)
+		}
+	}
+	if err := manifest.Join(errs...); err != nil {
+		return Input{}, err
+	}
+	_, req, err := review.Decode(d.Root)
+	if err != nil {
+		return Input{}, &manifest.Error{File: d.File, Line: d.LineOf("request"), Message: "invalid AdmissionReview: " + err.Error()}
+	}
+	input := Input{Request: req, Document: d}
+	if object := d.Part("request.object"); object.Root.Exists() && options.Validation != Ignore {
+		for _, problem := range options.Kinds.Lookup(object.Kind).Problems(object) {
+			if problem.Slip {
+				input.Warnings = append(input.Warnings, problem.Err.Error())
+			}
+		}
+	}
+	return input, nil
+}
+
+// DefaultUser is the requester where none is named: an ordinary authenticated user.
+func DefaultUser() admission.User { return admission.Impersonate("developer") }
+
+func (o Options) requester() admission.User {
+	if o.User.Name == "" {
+		return DefaultUser()
+	}
+	return o.User
+}
