@@ -3,6 +3,8 @@
 package sdk
 
 import (
+	"cmp"
+
 	"github.com/usher-admission/usher/sdk/abi"
 	"github.com/usher-admission/usher/sdk/internal/bridge"
 	"github.com/usher-admission/usher/sdk/internal/serve"
@@ -23,9 +25,10 @@ func (p *Plugin) call(op abi.Op, input Value, host bridge.Host) []byte {
 func init() {
 	bridge.HostOf = func(request any) bridge.Host { return request.(*Request).host }
 	bridge.GuestOf = func(plugin any) bridge.Guest {
-		if p, _ := plugin.(*Plugin); p != nil {
-			return p.call
+		p, request := cmp.Or(plugin.(*Plugin), registered), new(Request)
+		return func(op abi.Op, input Value, host bridge.Host) []byte {
+			request.host = host
+			return p.handle(nil, op, input, request)
 		}
-		return registered.call
 	}
 }

@@ -58,6 +58,7 @@ func start(ctx context.Context, path string, settings *Settings) (*child, error)
 	c.alive, c.kill = context.WithCancelCause(context.Background())
 	c.end = sync.OnceValue(c.reap)
 	c.cmd = exec.CommandContext(c.alive, path)
+	c.cmd.Dir = filepath.Dir(path)
 	c.cmd.SysProcAttr, c.cmd.Cancel = processAttributes(), func() error { return killGroup(c.cmd.Process) }
 	c.client = plugin.NewClient(&plugin.ClientConfig{
 		HandshakeConfig:  plugin.HandshakeConfig{ProtocolVersion: abi.Version, MagicCookieKey: wire.CookieKey, MagicCookieValue: wire.CookieValue},

@@ -23,7 +23,8 @@ type Guest func(op abi.Op, input jsontree.Value, host Host) (reply []byte)
 
 // Package sdk sets these. It imports this package, so its types cannot be named.
 var (
-	// GuestOf takes an *sdk.Plugin, where nil means the registered one.
+	// GuestOf takes an *sdk.Plugin, where nil means the registered one. Like a
+	// Wasm instance, the guest takes one call at a time and reuses its Request.
 	GuestOf func(plugin any) Guest
 	// HostOf takes an *sdk.Request.
 	HostOf func(request any) Host
