@@ -54,4 +54,6 @@ type Suggestion struct {
 	// and ExistingGrant holds what grants that one instead.
 	Existing      string
 	ExistingGrant []*Object
+	// Notes say what else must change before the objects help.
+	Notes []string
 }

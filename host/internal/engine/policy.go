@@ -29,15 +29,9 @@ type Policy struct {
 	Reads []admission.Read
 	CanI  bool
 
-	order  int32
-	filter *match.Filter
-	// bothGroups makes the policy answer on /open and /closed alike.
-	bothGroups bool
-	*load
-}
-
-// load is how a policy's module is faring.
-type load struct {
+	order      int32
+	filter     *match.Filter
+	bothGroups atomic.Bool
 	// quick is set while calls take less time than is worth handing to a goroutine.
 	quick   atomic.Bool
 	running atomic.Int32
@@ -58,7 +52,7 @@ func NewPolicy(definition *policy.Policy, module admission.Module, loadErr error
 	p := &Policy{
 		Name: definition.Name, Definition: definition, Module: module,
 		Rules: declared.Rules, Mutates: declared.Mutates, Validates: declared.Validates,
-		CanI: spec.CanI, order: declared.Order, load: new(load),
+		CanI: spec.CanI, order: declared.Order,
 	}
 	if len(spec.Rules) > 0 {
 		p.Rules = spec.Rules
@@ -117,14 +111,9 @@ func (p *Policy) Close() {
 	}
 }
 
-// InBothGroups returns the policy as one that runs for either group. While it
-// moves between them, replicas disagree, and a request could otherwise miss it
-// twice. The two share one module, so close only one.
-func (p *Policy) InBothGroups() *Policy {
-	moving := *p
-	moving.bothGroups = true
-	return &moving
-}
+// RunInBothGroups makes the policy answer on /open and /closed alike. While it
+// moves between them, replicas disagree, and a request could miss it twice.
+func (p *Policy) RunInBothGroups(on bool) { p.bothGroups.Store(on) }
 
 // Group returns the group whose webhook calls the policy.
 func (p *Policy) Group() Group {

@@ -46,7 +46,7 @@ func (r *run) selects(p *Policy) bool {
 	if r.template {
 		group, judges = p.WorkloadGroup()
 	}
-	return judges && (r.selection.Group == All || r.selection.Group == group || p.bothGroups)
+	return judges && (r.selection.Group == All || r.selection.Group == group || p.bothGroups.Load())
 }
 
 // newOutcome starts a policy's outcome, with the mode that holds in this run.

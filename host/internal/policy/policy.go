@@ -93,7 +93,13 @@ type Exempt struct {
 type Status struct {
 	ObservedGeneration int64              `json:"observedGeneration,omitempty"`
 	Conditions         []metav1.Condition `json:"conditions,omitempty"`
-	// Rules and Phase are those in force when the policy last loaded. A replica
+	// Module names the source, for `kubectl get`.
+	Module string `json:"module,omitempty"`
+	// RegisteredSpec is the last version that every replica loaded. A replica that
+	// starts later falls back on it if the current one is bad.
+	RegisteredSpec       *Spec `json:"registeredSpec,omitempty"`
+	RegisteredGeneration int64 `json:"registeredGeneration,omitempty"`
+	// Rules and Phase are those in force for the registered version. A replica
 	// that cannot load the module learns from them which requests must fail.
 	Rules []admission.Rule `json:"rules,omitempty"`
 	Phase Phase            `json:"phase,omitempty"`
