@@ -36,17 +36,19 @@ func (m *module) newInspection(ctx context.Context, req *admission.Request) *ins
 type finding struct {
 	check admission.Severity
 	admission.Denial
+	// value is the field's text, if it is a string.
+	value string
 }
 
 var lastIndex = regexp.MustCompile(`\[\d+\]$`)
 
 // key is the same for a mistake that has only moved within its list.
 func (f finding) key() string {
-	return lastIndex.ReplaceAllString(string(f.Path), "") + ": " + f.Message
+	return lastIndex.ReplaceAllString(string(f.Path), "") + ": " + f.Message + ": " + f.value
 }
 
 func (in *inspection) report(check admission.Severity, field jsontree.Value, format string, args ...any) {
-	in.findings = append(in.findings, finding{check, admission.Denial{Path: field.Path(), Message: fmt.Sprintf(format, args...)}})
+	in.findings = append(in.findings, finding{check, admission.Denial{Path: field.Path(), Message: fmt.Sprintf(format, args...)}, field.String()})
 }
 
 // hasKind reports whether a field is set and of the right type. Only a file can
