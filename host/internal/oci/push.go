@@ -34,7 +34,7 @@ func NewBlob(mediaType string, data []byte) Blob {
 // Artifact is a manifest with all that it refers to.
 type Artifact struct{ Manifest, Config, Layer Blob }
 
-// NewArtifact wraps one layer. It adds no date, so the same input always has the
+// NewArtifact wraps one layer. It adds no real date, so the same input always has the
 // same digest.
 func NewArtifact(config, layer Blob, annotations map[string]string) (Artifact, error) {
 	manifest, err := json.Marshal(ocispec.Manifest{
@@ -51,7 +51,7 @@ func NewArtifact(config, layer Blob, annotations map[string]string) (Artifact, e
 func NewModule(code []byte, title, description string) (Artifact, error) {
 	layer := NewBlob(layerType, code)
 	layer.Annotations = map[string]string{ocispec.AnnotationTitle: "plugin.wasm"}
-	config := fmt.Appendf(nil, `{"architecture":"wasm","os":"wasip1","layerDigests":[%q]}`, layer.Digest)
+	config := fmt.Appendf(nil, `{"created":"1970-01-01T00:00:00Z","architecture":"wasm","os":"wasip1","layerDigests":[%q]}`, layer.Digest)
 	annotations := map[string]string{}
 	for key, value := range map[string]string{ocispec.AnnotationTitle: title, ocispec.AnnotationDescription: description} {
 		if value != "" {
