@@ -3,10 +3,12 @@ package telemetry
 import (
 	"context"
 	"log/slog"
+	"strings"
 	"sync/atomic"
 
 	"golang.org/x/time/rate"
 
+	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/engine"
 	"github.com/usher-admission/usher/host/internal/printable"
 	"github.com/usher-admission/usher/host/internal/server"
@@ -80,16 +82,28 @@ func (l Log) log(ctx context.Context, level slog.Level, message string, exchange
 		slog.Bool("allowed", exchange.Verdict.Allowed), slog.String("phase", exchange.Selection.Phase.String()),
 		slog.String("uid", short(req.UID)), slog.String("operation", string(req.Operation)),
 		slog.String("resource", resourceName(exchange)), slog.String("namespace", short(req.Namespace)),
-		slog.String("name", short(req.Name)), slog.String("user", short(req.User.Name)))...)
+		slog.String("name", objectName(req)), slog.String("user", short(req.User.Name)))...)
 }
 
 // faultText withholds what a module said about a Secret: a panic or a failed
 // parse tends to quote the value that caused it.
 func faultText(exchange *server.Exchange, o *engine.Outcome) string {
-	if exchange.Request.Kind.Kind == "Secret" && o.Policy.Err == nil {
-		return faultCauses[faultCause(o)] + " (details are withheld for Secrets; the requester got them)"
+	if holdsSecrets(exchange.Request) && o.Policy.Err == nil {
+		return faultCauses[faultCause(o)] + " (details are withheld for secrets; the requester got them)"
 	}
 	return printable.Line(printable.Shorten(o.Fault.Error(), 1000))
+}
+
+func holdsSecrets(req *admission.Request) bool {
+	return req.Kind.Kind == "Secret" || req.Kind.Group == "oauth.openshift.io"
+}
+
+// objectName withholds the name of an OAuth token, which may be the token.
+func objectName(req *admission.Request) string {
+	if holdsSecrets(req) && strings.HasSuffix(req.Kind.Kind, "Token") {
+		return "(withheld)"
+	}
+	return short(req.Name)
 }
 
 func deniedFields(o *engine.Outcome) []string {

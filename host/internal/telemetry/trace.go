@@ -92,7 +92,7 @@ func (t *Traces) Observe(exchange *server.Exchange) {
 	span.SetAttributes(
 		attribute.String("usher.uid", short(req.UID)), attribute.String("usher.operation", string(req.Operation)),
 		attribute.String("usher.resource", resourceName(exchange)), attribute.String("k8s.namespace.name", short(req.Namespace)),
-		attribute.String("usher.name", short(req.Name)), attribute.String("usher.decision", overall(verdict).String()))
+		attribute.String("usher.name", objectName(req)), attribute.String("usher.decision", overall(verdict).String()))
 	for i := range verdict.Outcomes {
 		o := &verdict.Outcomes[i]
 		began := verdict.Start.Add(o.Began)

@@ -1,0 +1,159 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/engine"
+	"github.com/usher-admission/usher/host/internal/filestate"
+	"github.com/usher-admission/usher/host/internal/loader"
+	"github.com/usher-admission/usher/host/internal/policy"
+)
+
+// session is the policies and state of a command that runs once.
+type session struct {
+	env admission.Environment
+	// files is the state, unless that comes from a cluster.
+	files *filestate.State
+	// cluster is set if it does.
+	cluster *clusterView
+	// overlay lays a run's own objects over either. It is env.State.
+	overlay *filestate.Overlay
+	// engine is nil until the policies are loaded.
+	engine *engine.Engine
+	loader *loader.Loader
+}
+
+// openSession loads state and policies. The caller closes the session.
+func (a *app) openSession(ctx context.Context, flags *sourceFlags) (*session, error) {
+	s, err := a.openState(ctx, flags)
+	if err != nil {
+		return nil, err
+	}
+	return s, a.loadPolicies(ctx, s, flags)
+}
+
+// openState is the first half of openSession. Between the halves, a command may
+// change s.env.
+func (a *app) openState(ctx context.Context, flags *sourceFlags) (s *session, err error) {
+	s = &session{}
+	if !flags.kube.given() {
+		s.files, err = a.loadFiles(flags)
+		s.env = a.fileEnvironment(s.files)
+	} else if len(flags.state) > 0 {
+		err = errStateAndCluster
+	} else if s.cluster, err = a.viewCluster(ctx, &flags.kube); err == nil {
+		s.env = s.cluster.env
+	}
+	if err != nil {
+		return nil, err
+	}
+	s.overlay = filestate.NewOverlay(s.env.State)
+	s.env.State, s.env.Offline = s.overlay, true
+	s.env = a.withAuthorizer(s.env)
+	return s, nil
+}
+
+var errStateAndCluster = errors.New("state comes from --state or from a cluster, not both")
+
+// loadPolicies is the second half of openSession.
+func (a *app) loadPolicies(ctx context.Context, s *session, flags *sourceFlags) error {
+	options := a.loaderOptions(flags)
+	var definitions []*policy.Policy
+	var err error
+	if s.cluster != nil {
+		options.PullSecret = s.cluster.pullSecret
+	}
+	if len(flags.policies) > 0 {
+		definitions, err = policy.ReadFiles(flags.policies)
+	} else if s.cluster != nil {
+		definitions, err = s.cluster.policies(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	if len(definitions) == 0 {
+		definitions = a.builtinPolicies()
+	}
+	s.loader = loader.New(options)
+	s.engine = engine.New(engine.Config{Env: s.env}, s.loader.LoadAll(ctx, s.env, definitions))
+	if err := loader.Errors(s.engine.Policies()); err != nil {
+		s.close()
+		return err
+	}
+	return nil
+}
+
+func (s *session) close() {
+	if s.engine != nil {
+		loader.Close(s.engine.Policies())
+		_ = s.loader.Close()
+		s.engine = nil
+	}
+}
+
+func (a *app) loaderOptions(flags *sourceFlags) loader.Options {
+	return loader.Options{
+		Catalog: a.catalog, PluginDir: flags.pluginDir, CacheDir: flags.cache(), Logger: a.logger,
+		Limits: loader.Limits{ModuleBytes: int(flags.limits.module), ReplyBytes: int(flags.limits.reply), LogBytes: int(flags.limits.log)},
+	}
+}
+
+// builtinPolicies run each built-in with its default settings.
+func (a *app) builtinPolicies() []*policy.Policy {
+	var definitions []*policy.Policy
+	for _, builtin := range a.catalog.Builtins {
+		definitions = append(definitions, &policy.Policy{
+			TypeMeta:   metav1.TypeMeta{APIVersion: policy.Kind.APIVersion, Kind: policy.Kind.Kind},
+			ObjectMeta: metav1.ObjectMeta{Name: builtin.Name},
+			Spec:       policy.Spec{Module: policy.Module{Builtin: builtin.Name}},
+		})
+	}
+	return definitions
+}
+
+func (a *app) loadFiles(flags *sourceFlags) (*filestate.State, error) {
+	defaults, err := a.defaultObjects(flags.defaults)
+	if err != nil {
+		return nil, err
+	}
+	return filestate.Load(flags.state, defaults)
+}
+
+// defaultObjects returns what a freshly installed cluster holds.
+func (a *app) defaultObjects(name string) ([]*admission.Object, error) {
+	set := cmp.Or(admission.DefaultSet(name), admission.OpenShift4)
+	if set != admission.OpenShift4 && set != admission.OpenShift3 && set != admission.NoDefaults {
+		return nil, fmt.Errorf("the defaults are %q; they must be %s, %s or %s", name, admission.OpenShift4, admission.OpenShift3, admission.NoDefaults)
+	}
+	var all []*admission.Object
+	for _, builtin := range a.catalog.Builtins {
+		if builtin.Defaults == nil {
+			continue
+		}
+		objects, err := builtin.Defaults(set)
+		if err != nil {
+			return nil, fmt.Errorf("the defaults of %s: %w", builtin.Name, err)
+		}
+		all = append(all, objects...)
+	}
+	return all, nil
+}
+
+// defaultNamespace is where `usher install` puts usher.
+const defaultNamespace = "usher-system"
+
+func (a *app) fileEnvironment(state admission.State) admission.Environment {
+	return a.withAuthorizer(admission.Environment{State: state, FileState: true, Namespace: defaultNamespace})
+}
+
+func (a *app) withAuthorizer(env admission.Environment) admission.Environment {
+	env.Logger = a.logger
+	env.Authorizer = a.catalog.NewAuthorizer(env)
+	return env
+}
