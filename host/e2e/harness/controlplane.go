@@ -77,6 +77,8 @@ func Start(t testing.TB, options Options) *Cluster {
 		"--token-auth-file=" + WriteFile(t, "tokens.csv", token+",admin,admin,system:masters\n"),
 		"--service-account-issuer=https://kubernetes.default.svc",
 		"--service-account-key-file=" + signingKey, "--service-account-signing-key-file=" + signingKey,
+		// So that a webhook's Service resolves to its endpoints, and no cluster IP is ever dialled.
+		"--enable-aggregator-routing",
 		"--authorization-mode=RBAC", "--allow-privileged", "--profiling=false",
 	}
 	if options.AuditPolicy != "" {

@@ -1,0 +1,95 @@
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: usher
+  namespace: {{json .Namespace}}
+  labels: {app.kubernetes.io/name: usher}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: usher
+  labels: {app.kubernetes.io/name: usher}
+rules:
+  # What the built-in policies look up.
+{{- range .Reads}}
+  - apiGroups: {{json .APIGroups}}
+    resources: {{json .Resources}}
+    verbs: {{json .Verbs}}
+{{- end}}
+  # Load policies, create the built-in ones and set their mode.
+  - apiGroups: [usher.dev]
+    resources: [policies]
+    verbs: [get, list, watch, create, patch]
+  - apiGroups: [usher.dev]
+    resources: [policies/status]
+    verbs: [patch]
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [mutatingwebhookconfigurations, validatingwebhookconfigurations]
+    resourceNames: [usher]
+    verbs: [get, list, watch, patch]
+{{- if not .OpenShift}}
+  # Create the default SCCs, and give namespaces their ID ranges.
+  - apiGroups: [security.openshift.io]
+    resources: [securitycontextconstraints]
+    verbs: [create]
+  - apiGroups: [""]
+    resources: [namespaces]
+    verbs: [patch]
+{{- end}}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: usher
+  labels: {app.kubernetes.io/name: usher}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: usher}
+subjects:
+  - {kind: ServiceAccount, name: usher, namespace: {{json .Namespace}}}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: usher
+  namespace: {{json .Namespace}}
+  labels: {app.kubernetes.io/name: usher}
+rules:
+  # Elect a leader, and tell it what each replica serves.
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [get, list, watch, create, update, patch, delete]
+  - apiGroups: [""]
+    resources: [configmaps]
+    resourceNames: [usher]
+    verbs: [get, list, watch]
+  - apiGroups: [""]
+    resources: [configmaps]
+    resourceNames: [{{.SeedRecord}}, {{.RangeRecord}}]
+    verbs: [get, update]
+  - apiGroups: [""]
+    resources: [configmaps]
+    verbs: [create]
+  # Read the pull secrets that policies name.
+  - apiGroups: [""]
+    resources: [secrets]
+    verbs: [get]
+{{- if not .CertSecret}}
+  # Keep the shared CA.
+  - apiGroups: [""]
+    resources: [secrets]
+    resourceNames: [{{.SharedCertificates}}]
+    verbs: [list, watch, update]
+  - apiGroups: [""]
+    resources: [secrets]
+    verbs: [create]
+{{- end}}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: usher
+  namespace: {{json .Namespace}}
+  labels: {app.kubernetes.io/name: usher}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: usher}
+subjects:
+  - {kind: ServiceAccount, name: usher, namespace: {{json .Namespace}}}
