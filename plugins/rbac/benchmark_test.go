@@ -9,20 +9,13 @@ import (
 	"github.com/usher-admission/usher/host/admission/memstate"
 )
 
-const sccRole = `{"apiVersion":"rbac.authorization.k8s.io/v1","kind":"ClusterRole","metadata":{"name":"scc:%[1]s"},
-"rules":[{"verbs":["use"],"apiGroups":["security.openshift.io"],"resources":["securitycontextconstraints"],"resourceNames":[%[1]q]}]}
----
-{"apiVersion":"rbac.authorization.k8s.io/v1","kind":"ClusterRoleBinding","metadata":{"name":"scc:%[1]s"},
-"roleRef":{"kind":"ClusterRole","name":"scc:%[1]s"},"subjects":[{"kind":"Group","name":"system:authenticated"}]}`
-
 // busyCluster has the defaults, two SCCs for everybody, and five bindings in each namespace.
 func busyCluster(t testing.TB, namespaces int) *memstate.Store {
-	store := admissiontest.State(t, fmt.Sprintf(sccRole, "restricted-v2"), fmt.Sprintf(sccRole, "restricted-v3"))
-	objects, err := defaults(admission.OpenShift4)
-	if err != nil {
-		t.Fatal(err)
+	store := stateOf(t)
+	for _, scc := range []string{"restricted-v2", "restricted-v3"} {
+		store.Put(admissiontest.Objects(t, aRole(scc, aRule("use", securityGroup, sccResource, scc))+"\n---\n"+
+			aBinding(scc, "ClusterRole "+scc, "Group system:authenticated"))...)
 	}
-	store.Put(objects...)
 	for i := range 5 * namespaces {
 		store.Put(admissiontest.Objects(t, fmt.Sprintf(`{"apiVersion":"rbac.authorization.k8s.io/v1","kind":"RoleBinding",
 			"metadata":{"namespace":"ns-%d","name":"b-%d"},"roleRef":{"kind":"ClusterRole","name":"edit"},
