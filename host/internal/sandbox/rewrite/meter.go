@@ -1,0 +1,219 @@
+package rewrite
+
+// Work is weighed in instructions. One unit of fuel buys about a nanosecond.
+const (
+	weightPerFuel = 8
+	// weightOfAccess allows a little for a cache miss.
+	weightOfAccess = 8
+	// weightOfCall covers a callee that is too small to be metered itself.
+	weightOfCall = 32
+	// smallWeight is the most that a function may weigh and go unmetered, or be
+	// charged to the loop that it starts with.
+	smallWeight = 128
+	// fuelPerCharge is the cost of a loop's turn, or a call, however light.
+	fuelPerCharge = 4
+	// Bulk operations cost a unit of fuel for every 16 bytes, and every entry.
+	bytesPerFuelShift   = 4
+	entriesPerFuelShift = 1
+	// maxFixedBytes is the largest constant size that is weighed in advance.
+	maxFixedBytes = 1024
+)
+
+// A frame's size is the compiler's secret, so it is estimated from above for
+// ordinary code: a fixed part, the locals, and a share of the temporaries.
+const (
+	frameBytes          = 256
+	frameBytesPerLocal  = 16
+	weightPerFrameBytes = 16
+)
+
+// function meters one body after another, reusing its buffers.
+//
+// Each instruction is paid for in advance, at the header of the innermost loop
+// around it or else on entry, since it cannot run twice without passing there.
+type function struct {
+	*rewriter
+	r    *reader
+	body []byte
+	// copied is the position up to which body has caught up with r.
+	copied int
+
+	// blocks has an entry for each open block, the function's own first.
+	blocks []block
+	// weight is that of the innermost loop so far, or of the function outside loops.
+	weight, totalWeight int
+	localCount          int
+
+	calls, usesScratch bool
+	// straight says that nothing so far could leave the function or enter another.
+	straight bool
+	// leadingLoop is a loop that is surely reached first, as in all of Go's code.
+	leadingLoop charge
+	// constantEnd is where the latest small i32.const ended, and constant its value.
+	constantEnd, constant int
+}
+
+type block struct {
+	// priceAt is zero unless the block is a loop.
+	priceAt, outerWeight int
+}
+
+// charge is a place in body where a price is filled in once it is known.
+type charge struct{ priceAt, weight int }
+
+func (f *function) meter(r *reader, signature Signature) {
+	*f = function{rewriter: f.rewriter, r: r, body: f.body[:0], blocks: append(f.blocks[:0], block{}), straight: true}
+	groups, locals := f.readLocals(len(signature.Params))
+	for f.copied = r.pos; len(f.blocks) > 0; {
+		f.instruction()
+	}
+	r.finish()
+	f.catchUp(r.pos)
+	f.totalWeight += f.weight
+
+	if f.usesScratch {
+		groups, locals = groups+1, append(locals, 1, typeI32)
+	}
+	prologue := append(appendU32(nil, groups), locals...)
+	var epilogue []byte
+	if f.calls {
+		frame := frameBytes + frameBytesPerLocal*f.localCount + f.totalWeight/weightPerFrameBytes
+		prologue = appendAdjustment(prologue, f.stack, opI32Sub, frame)
+		prologue = append(appendIfNegative(prologue, f.stack), opUnreachable, opEnd)
+		epilogue = appendAdjustment(nil, f.stack, opI32Add, frame)
+	}
+	switch small := f.weight <= smallWeight; {
+	case small && f.leadingLoop.priceAt != 0:
+		f.setPrice(charge{f.leadingLoop.priceAt, f.leadingLoop.weight + f.weight})
+	case f.calls || !small:
+		prologue = f.appendRefuel(appendAdjustment(prologue, f.fuel, opI32Sub, price(f.weight)))
+	}
+	// The body becomes a block, so that every way out passes the epilogue.
+	prologue = f.appendBlockType(append(prologue, opBlock), signature.Results)
+	epilogue = append(epilogue, opEnd)
+
+	code := &f.out[sectionCode]
+	code.add(appendU32(nil, uint32(len(prologue)+len(f.body)+len(epilogue))))
+	code.entries = append(append(append(code.entries, prologue...), f.body...), epilogue...)
+}
+
+func (f *function) readLocals(params int) (groups uint32, text []byte) {
+	r := f.r
+	f.localCount = params
+	count := r.count("groups of locals", maxLocals)
+	start := r.pos
+	for range count {
+		locals := int(min(r.u32(), maxLocals+1))
+		f.localCount, f.locals = f.localCount+locals, f.locals+locals
+		if f.localCount > maxLocals || f.locals > maxLocalsInModule {
+			r.fail("too many locals; the limits are %d in a function and %d in all", maxLocals, maxLocalsInModule)
+		}
+		r.valueType()
+	}
+	return uint32(count), r.file[start:r.pos:r.pos]
+}
+
+// catchUp copies the instructions before end that needed no change.
+func (f *function) catchUp(end int) {
+	f.body = append(f.body, f.r.file[f.copied:end]...)
+	f.copied = end
+}
+
+// replace writes an instruction in place of the one read since start.
+func (f *function) replace(start int, op byte, immediate uint32) {
+	f.catchUp(start)
+	f.body, f.copied = appendU32(append(f.body, op), immediate), f.r.pos
+}
+
+func (f *function) openLoop() {
+	f.catchUp(f.r.pos)
+	f.body = append(appendU32(append(f.body, opGlobalGet), f.fuel), opI32Const)
+	priceAt := len(f.body)
+	f.body = appendU32(append(f.body, 0, 0, 0, 0, 0, opI32Sub, opGlobalSet), f.fuel)
+	f.body = f.appendRefuel(f.body)
+	if f.straight {
+		f.leadingLoop.priceAt, f.straight = priceAt, false
+	}
+	f.blocks, f.weight = append(f.blocks, block{priceAt, f.weight}), 0
+}
+
+func (f *function) closeBlock() {
+	closed := f.blocks[len(f.blocks)-1]
+	if f.blocks = f.blocks[:len(f.blocks)-1]; closed.priceAt == 0 {
+		return
+	}
+	if closed.priceAt == f.leadingLoop.priceAt {
+		f.leadingLoop.weight = f.weight
+	}
+	f.setPrice(charge{closed.priceAt, f.weight})
+	f.totalWeight, f.weight = f.totalWeight+f.weight, closed.outerWeight
+}
+
+// setPrice fills in a constant that is padded to five bytes.
+func (f *function) setPrice(c charge) {
+	value := price(c.weight)
+	for i := range 4 {
+		f.body[c.priceAt+i] = byte(value>>(7*i)) | 0x80
+	}
+	f.body[c.priceAt+4] = byte(value >> 28)
+}
+
+func price(weight int) int { return fuelPerCharge + weight/weightPerFuel }
+
+// chargeBySize goes before the bulk operation at start, whose size is on top of
+// the stack. Fuel is never negative here, so taking under 2^31 cannot wrap.
+func (f *function) chargeBySize(start int, shift byte) {
+	f.weight += weightOfCall
+	if f.constantEnd == start && shift == bytesPerFuelShift {
+		f.weight += f.constant >> shift * weightPerFuel
+		return
+	}
+	f.catchUp(start)
+	f.usesScratch = true
+	scratch := uint32(f.localCount)
+	f.body = appendU32(append(f.body, opLocalTee), scratch)
+	f.body = appendU32(append(f.body, opGlobalGet), f.fuel)
+	f.body = appendU32(append(f.body, opLocalGet), scratch)
+	f.body = appendU32(append(f.body, opI32Const, shift, opI32ShiftDown, opI32Sub, opGlobalSet), f.fuel)
+	f.body = f.appendRefuel(f.body)
+}
+
+// taint goes before the instruction at start.
+func (f *function) taint(start int) {
+	f.catchUp(start)
+	f.body = appendU32(append(f.body, opI32Const, 1, opGlobalSet), f.tainted)
+}
+
+// reference returns a constant global that refers to a function. It stands in
+// for ref.func, for which wazero allocates memory that it never frees.
+func (w *rewriter) reference(function uint32) uint32 {
+	global, ok := w.references[function]
+	if !ok {
+		global = w.out[sectionGlobal].add(append(appendU32([]byte{typeFuncref, 0, opRefFunc}, function), opEnd))
+		w.references[function] = global
+	}
+	return global
+}
+
+func (w *rewriter) appendRefuel(out []byte) []byte {
+	return append(appendU32(append(appendIfNegative(out, w.fuel), opCall), w.refuel), opEnd)
+}
+
+func (w *rewriter) appendBlockType(out []byte, results string) []byte {
+	switch len(results) {
+	case 0:
+		return append(out, typeEmpty)
+	case 1:
+		return append(out, results[0])
+	}
+	return appendSigned(out, int64(w.appendType(Signature{Results: results})))
+}
+
+func appendAdjustment(out []byte, global uint32, op byte, amount int) []byte {
+	out = appendSigned(append(appendU32(append(out, opGlobalGet), global), opI32Const), int64(amount))
+	return appendU32(append(out, op, opGlobalSet), global)
+}
+
+func appendIfNegative(out []byte, global uint32) []byte {
+	return append(appendU32(append(out, opGlobalGet), global), opI32Const, 0, opI32LessThan, opIf, typeEmpty)
+}
