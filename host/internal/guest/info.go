@@ -8,10 +8,14 @@ import (
 	"sigs.k8s.io/json"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
 // DecodeInfo reads the reply to describe.
 func DecodeInfo(reply []byte) (admission.Info, error) {
+	if root, err := parseReply(reply); err == nil && root.Get("error").Kind() == jsontree.String {
+		return admission.Info{}, NewFault("the plugin is misdeclared: "+root.Get("error").String(), "")
+	}
 	info, err := decodeInfo(reply)
 	if err != nil {
 		return admission.Info{}, WrapFault(fmt.Errorf("bad reply to describe: %w", err), "")
