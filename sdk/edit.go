@@ -6,8 +6,10 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/usher-admission/usher/sdk/abi"
+	"github.com/usher-admission/usher/sdk/internal/absent"
 	"github.com/usher-admission/usher/sdk/jsonedit"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
@@ -79,6 +81,11 @@ func (r *Request) Edit(edits ...jsonedit.Edit) {
 
 func (r *Request) write(op jsonedit.Op, place Pointer, value any) {
 	text, err := appendValue(nil, value)
+	if place == "" {
+		err = errors.New("the value names no field of the object")
+	} else if strings.Contains(string(place), "/"+absent.Element) {
+		err = errors.New("the list is missing; use Append to add to it")
+	}
 	if err != nil {
 		r.Fail(&jsonedit.Error{Op: op, Path: place, Cause: err.Error()})
 		return

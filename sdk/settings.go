@@ -72,7 +72,7 @@ func (p *Plugin) configure(input Value) error {
 	borrowed := input.Subtree()
 	settings := (&jsontree.Tree{Text: slices.Clone(borrowed.Text), Nodes: slices.Clone(borrowed.Nodes)}).Root()
 	if settings.Exists() && settings.Kind() != jsontree.Object {
-		return errors.New("settings must be an object")
+		return errors.New("must be an object")
 	}
 	for name := range settings.Members() {
 		if !findSetting(p.Settings, name) {

@@ -4,6 +4,7 @@ import (
 	"iter"
 
 	"github.com/usher-admission/usher/sdk"
+	"github.com/usher-admission/usher/sdk/internal/absent"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
@@ -24,14 +25,18 @@ func (v List[T]) All() iter.Seq[T] {
 	}
 }
 
-// At returns an element, which does not exist if index is out of range.
+// At returns an element. If index is out of range, the result does not exist,
+// and setting it or anything in it fails the request.
 func (v List[T]) At(index int) T {
 	var zero T
+	if sdk.Value(v).Kind() != jsontree.Array {
+		return zero.of(sdk.Value(v).Get(absent.Element))
+	}
 	return zero.of(sdk.Value(v).Index(index))
 }
 
-// Named returns the first element with a name. If there is none, the result
-// does not exist, and editing it fails the request.
+// Named returns the first element with a name. If there is none, the result is
+// as from At with an index out of range.
 func (v List[T]) Named(name string) T {
 	for _, item := range sdk.Value(v).Items() {
 		if item.Get("name").Is(name) {
