@@ -72,7 +72,8 @@ func (r *Request) Operation() Operation {
 // UID identifies this call in logs. A second pass over an object has a new one.
 func (r *Request) UID() string { return r.JSON.Get("uid").String() }
 
-// Name returns the object's name, which is empty if it uses generateName.
+// Name returns the request's name. It is empty for a new object with
+// generateName, and when a whole collection is deleted; OldObject then has it.
 func (r *Request) Name() string { return r.JSON.Get("name").String() }
 
 // Namespace returns the request's namespace. Trust it over the object's own,

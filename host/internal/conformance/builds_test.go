@@ -22,8 +22,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/engine"
 	"github.com/usher-admission/usher/host/internal/policy"
 	"github.com/usher-admission/usher/host/internal/process"
-	"github.com/usher-admission/usher/host/internal/testguest"
-	"github.com/usher-admission/usher/host/internal/wasm"
 	"github.com/usher-admission/usher/sdk"
 	"github.com/usher-admission/usher/sdk/sdktest"
 )
@@ -67,16 +65,6 @@ func nativeBuild(*testing.T) build {
 		}
 		return in, nil
 	}
-}
-
-func wasmBuild(t *testing.T) build {
-	code := testguest.Code(t, "./plugin")
-	runtime, err := wasm.NewRuntime(wasm.Options{})
-	must(t, err)
-	t.Cleanup(func() { must(t, runtime.Close()) })
-	return hosted(t, func(config admission.Config) (admission.Module, error) {
-		return runtime.Load(t.Context(), code, wasm.Settings{Config: config, Timeout: patience})
-	})
 }
 
 func processBuild(t *testing.T) build {

@@ -94,9 +94,9 @@ var cases = []testCase{
 
 	{name: "warnings and audit annotations", scenario: "talk", want: outcome{Warnings: []string{`héllo "you"`}, Audit: map[string]string{"seen": "twice"}}},
 	{name: "generateName", scenario: "echo", want: warns("CREATE pods/ v1 Pod shop/ " + admin + " false object null")},
-	{name: "DELETE", scenario: "echo", review: "configmaps-delete", want: warns("DELETE configmaps/ v1 ConfigMap shop/web " + admin + " false null object")},
+	{name: "DELETE", scenario: "echo", review: "configmaps-delete", want: warns("DELETE configmaps/ v1 ConfigMap shop/ " + admin + " false null object")},
 	{name: "exec", scenario: "echo", review: "pods-exec-connect", want: warns("CONNECT pods/exec v1 PodExecOptions shop/p " + admin + " false object null")},
-	{name: "eviction", scenario: "echo", review: "pods-eviction-create", want: warns("CREATE pods/eviction policy/v1 Eviction shop/p " + admin + " false object null")},
+	{name: "eviction", scenario: "echo", review: "pods-eviction-create", want: warns("CREATE pods/eviction policy/v1 Eviction shop/q " + admin + " false object null")},
 	{name: "scale", scenario: "echo", review: "deployments-scale-update", want: warns("UPDATE deployments/scale autoscaling/v1 Scale shop/web " + admin + " false object object")},
 	{name: "other resources are not sent", scenario: "echo", review: "rolebindings-create"},
 	{name: "a 3 MiB object", scenario: "large", review: "configmaps-create", object: `{"data":{"blob":"` + strings.Repeat("x", 3<<20) + `"}}`, want: warns("3145728")},

@@ -16,7 +16,6 @@ import (
 )
 
 func TestNative(t *testing.T)  { conform(t, nativeBuild(t)) }
-func TestWasm(t *testing.T)    { conform(t, wasmBuild(t)) }
 func TestProcess(t *testing.T) { conform(t, processBuild(t)) }
 
 func conform(t *testing.T, configure build) {

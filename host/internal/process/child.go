@@ -13,7 +13,6 @@ import (
 	"strings"
 	"sync"
 	"syscall"
-	"time"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/go-plugin"
@@ -23,9 +22,6 @@ import (
 	"github.com/usher-admission/usher/sdk/abi"
 	"github.com/usher-admission/usher/sdk/abi/wire"
 )
-
-// exitGrace is how long a process that was asked to stop has before it is killed.
-const exitGrace = 2 * time.Second
 
 // child is one run of a plugin's executable.
 type child struct {
@@ -117,27 +113,6 @@ func (k connector) GRPCClient(exited context.Context, _ *plugin.GRPCBroker, conn
 	return conn, nil
 }
 
-// close asks the process to stop, and returns once it has, or has been killed.
-func (c *child) close() {
-	defer time.AfterFunc(exitGrace, func() { c.kill(errExited) }).Stop()
-	c.client.Kill()
-	_ = c.end()
-}
-
-func (c *child) reap() error {
-	c.kill(errExited)
-	if c.cmd.Process != nil {
-		// Whatever the plugin started goes too, even if the plugin has already.
-		_ = killGroup(c.cmd.Process)
-	}
-	c.client.Kill()
-	cause := context.Cause(c.alive)
-	if errors.Is(cause, errExited) {
-		cause = fmt.Errorf("%w (%s)%s", cause, c.cmd.ProcessState, c.stderr.lastWords())
-	}
-	return guest.WrapFault(cause, c.stderr.tail())
-}
-
 func secureConfig(digest string) (*plugin.SecureConfig, error) {
 	if digest == "" {
 		return nil, nil
@@ -165,7 +140,7 @@ func (c *child) explainStart(err error) error {
 	case strings.Contains(err.Error(), "incompatible API version"):
 		return fmt.Errorf("%s is built for another plugin ABI than version %d; upgrade usher, or %s", path, abi.Version, rebuild)
 	case c.stderr.lastWords() != "":
-		return fmt.Errorf("%s failed to start (%s)%s", path, c.cmd.ProcessState, c.stderr.lastWords())
+		return fmt.Errorf("%s failed to start%s", path, c.stderr.lastWords())
 	}
 	return fmt.Errorf("%s did not answer as a plugin; its func main must call sdk.Main, and nothing may print to stdout before\n%w", path, err)
 }
