@@ -1,40 +1,59 @@
 package oci
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 
+	"oras.land/oras-go/v2/registry/remote/auth"
 	"oras.land/oras-go/v2/registry/remote/credentials"
 )
 
-func credentialStore(dockerConfig []byte) (credentials.Store, error) {
-	if len(dockerConfig) > 0 {
-		// A pull secret's credential helpers are not run. The cause of an error is
-		// left out, since it can quote the credentials.
-		store, err := credentials.NewMemoryStoreFromDockerConfig(dockerConfig)
-		if err != nil {
-			return nil, errors.New(`the pull secret is not a Docker config: {"auths": {HOST: {"auth": BASE64 of USER:PASSWORD}}}`)
-		}
-		return store, nil
-	}
-	file, ok := dockerConfigFile()
-	if !ok {
-		return credentials.NewMemoryStore(), nil
-	}
-	store, err := credentials.NewStore(file, credentials.StoreOptions{})
+// The library's errors about credentials can quote them, so none is passed on.
+
+// secretCredentials reads a pull secret. Helpers that it names are not run.
+func secretCredentials(dockerConfig []byte) (auth.CredentialFunc, error) {
+	store, err := credentials.NewMemoryStoreFromDockerConfig(dockerConfig)
 	if err != nil {
-		return nil, fmt.Errorf("read Docker credentials: %w", err)
+		return nil, errors.New(`the pull secret is not a Docker config: {"auths": {HOST: {"auth": BASE64 of USER:PASSWORD}}}`)
 	}
-	return store, nil
+	return func(ctx context.Context, host string) (auth.Credential, error) {
+		// Docker Hub's credentials are filed under other names than its own.
+		if host == "registry-1.docker.io" {
+			for _, alias := range []string{"index.docker.io", "docker.io"} {
+				if found, _ := store.Get(ctx, alias); found != auth.EmptyCredential {
+					return found, nil
+				}
+			}
+		}
+		return store.Get(ctx, host)
+	}, nil
 }
 
-// dockerConfigFile reports false where there is no home, as in a container.
-func dockerConfigFile() (string, bool) {
-	if dir := os.Getenv("DOCKER_CONFIG"); dir != "" {
-		return filepath.Join(dir, "config.json"), true
+// dockerCredentials reads Docker's config file only once a registry asks, so that
+// a broken one does not stop a public pull.
+func dockerCredentials(ctx context.Context, host string) (auth.Credential, error) {
+	dir := os.Getenv("DOCKER_CONFIG")
+	if dir == "" {
+		home, err := os.UserHomeDir()
+		if err != nil {
+			return auth.EmptyCredential, nil
+		}
+		dir = filepath.Join(home, ".docker")
 	}
-	home, err := os.UserHomeDir()
-	return filepath.Join(home, ".docker", "config.json"), err == nil
+	file := filepath.Join(dir, "config.json")
+	store, err := credentials.NewStore(file, credentials.StoreOptions{})
+	if err != nil {
+		return auth.EmptyCredential, refusal{fmt.Errorf("%s is unreadable, or not a Docker config", file)}
+	}
+	found, err := credentials.Credential(store)(ctx, host)
+	if missing, ok := errors.AsType[*exec.Error](err); ok {
+		return found, refusal{fmt.Errorf("%s names a credential helper: %w", file, missing)}
+	} else if err != nil {
+		return found, refusal{fmt.Errorf("%s has a malformed entry or a failing helper for %s; log in again with `docker login`", file, host)}
+	}
+	return found, nil
 }

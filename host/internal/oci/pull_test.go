@@ -113,9 +113,29 @@ func TestCredentials(t *testing.T) {
 		r.push("private")
 		wantCode(t, r.tag(), Options{}, "private")
 		wantError(t, r.tag(), Options{DockerConfig: r.dockerConfig("hunter2")}, "pullSecret")
-		must(0, os.Remove(file))
+		for config, want := range map[string]string{
+			`{"auths":{"` + r.host() + `":{"auth":"aHVudGVyMg=="}}}`: "has a malformed entry",
+			`{"credsStore":"usher-test-absent"}`:                     "docker-credential-usher-test-absent",
+			`hunter2`:                                                "not a Docker config",
+		} {
+			must(0, os.WriteFile(file, []byte(config), 0o600))
+			wantError(t, r.tag(), Options{}, want)
+		}
 		wantCode(t, r.tag(), Options{DockerConfig: r.dockerConfig("right")}, "private")
 		wantError(t, r.tag(), Options{DockerConfig: []byte(`{"auths":{"a":{"auth":"aHVudGVyMg=="}}}`)}, "not a Docker config")
+	}
+}
+
+func TestPullSecretNamesAHostInAnyUsualWay(t *testing.T) {
+	for key, host := range map[string]string{
+		"https://index.docker.io/v1/":  "registry-1.docker.io",
+		"docker.io":                    "registry-1.docker.io",
+		"https://registry.example/v2/": "registry.example",
+	} {
+		credential := must(secretCredentials([]byte(`{"auths":{"` + key + `":{"username":"me","password":"right"}}}`)))
+		if must(credential(t.Context(), host)).Password != "right" || must(credential(t.Context(), "other.example")).Password != "" {
+			t.Errorf("the entry %s should serve %s, and no other host", key, host)
+		}
 	}
 }
 

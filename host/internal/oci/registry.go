@@ -19,7 +19,6 @@ import (
 	"oras.land/oras-go/v2/registry"
 	"oras.land/oras-go/v2/registry/remote"
 	"oras.land/oras-go/v2/registry/remote/auth"
-	"oras.land/oras-go/v2/registry/remote/credentials"
 	"oras.land/oras-go/v2/registry/remote/retry"
 )
 
@@ -65,9 +64,12 @@ func ParseReference(text string) (registry.Reference, error) {
 
 // connect returns the repository of a reference, with credentials at hand.
 func connect(ctx context.Context, ref registry.Reference, dockerConfig []byte) (*remote.Repository, error) {
-	store, err := credentialStore(dockerConfig)
-	if err != nil {
-		return nil, err
+	credential := dockerCredentials
+	if len(dockerConfig) > 0 {
+		var err error
+		if credential, err = secretCredentials(dockerConfig); err != nil {
+			return nil, err
+		}
 	}
 	return &remote.Repository{
 		Reference: ref,
@@ -79,7 +81,7 @@ func connect(ctx context.Context, ref registry.Reference, dockerConfig []byte) (
 			}},
 			Header:     http.Header{"User-Agent": {"usher"}},
 			Cache:      auth.NewCache(),
-			Credential: credentials.Credential(store),
+			Credential: credential,
 		},
 	}, nil
 }
