@@ -106,7 +106,7 @@ func uidOf(content []byte) string {
 
 // Prepare does to a manifest what the API server does before admission: it
 // checks its type and fields, and applies defaults.
-func Prepare(d manifest.Document, options Options) (prepared manifest.Document, kind kinds.Type, warnings []string, err error) {
+func Prepare(d manifest.Document, options Options) (prepared manifest.Document, kind kinds.Type, warnings []*manifest.Error, err error) {
 	d, kind, err = options.Kinds.Resolve(d)
 	if err != nil {
 		return d, kind, nil, err
@@ -117,7 +117,7 @@ func Prepare(d manifest.Document, options Options) (prepared manifest.Document, 
 		switch {
 		case problem.Unknown && options.Validation == Ignore:
 		case problem.Unknown && lenient:
-			warnings = append(warnings, problem.Err.Error())
+			warnings = append(warnings, problem.Err)
 		default:
 			errs = append(errs, problem.Err)
 		}

@@ -43,7 +43,7 @@ type Input struct {
 	Request  *admission.Request
 	Document manifest.Document
 	// Warnings are about the file, such as an unknown field that was let through.
-	Warnings []string
+	Warnings []*manifest.Error
 }
 
 // Read returns the requests for every manifest and AdmissionReview in files and

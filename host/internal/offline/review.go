@@ -60,7 +60,7 @@ func reviewInput(d manifest.Document, options Options) (Input, error) {
 	if object := d.Part("request.object"); object.Root.Exists() && options.Validation != Ignore {
 		for _, problem := range options.Kinds.Lookup(object.Kind).Problems(object) {
 			if problem.Slip {
-				input.Warnings = append(input.Warnings, problem.Err.Error())
+				input.Warnings = append(input.Warnings, problem.Err)
 			}
 		}
 	}
