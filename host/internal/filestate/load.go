@@ -37,7 +37,7 @@ func Objects(documents []manifest.Document, table kinds.Table, fallback string) 
 		}
 		d, kind, err := table.Resolve(d)
 		if err == nil {
-			err = kind.Check(d)
+			err = checkFields(d, kind)
 		}
 		if err == nil {
 			d, err = kind.Default(d, fallback)
@@ -54,4 +54,17 @@ func Objects(documents []manifest.Document, table kinds.Table, fallback string) 
 		}
 	}
 	return objects, manifest.Join(errs...)
+}
+
+// checkFields lets an SCC with a bad value through: the scc module names it and
+// goes on without it, as it does in a cluster, so that it harms no other pod.
+func checkFields(d manifest.Document, kind kinds.Type) error {
+	var errs []error
+	for _, problem := range kind.Problems(d) {
+		badSCC := !problem.Unknown && kind.Resource == "securitycontextconstraints" && !strings.HasPrefix(problem.Err.Field, "metadata")
+		if !badSCC && !kinds.MayBeNewer(d, problem) {
+			errs = append(errs, problem.Err)
+		}
+	}
+	return manifest.Join(errs...)
 }

@@ -77,17 +77,6 @@ func (t Type) Problems(d manifest.Document) []manifest.Problem {
 	return problems
 }
 
-// Check returns the problems that must stop a document from being used.
-func (t Type) Check(d manifest.Document) error {
-	var errs []error
-	for _, problem := range t.Problems(d) {
-		if !MayBeNewer(d, problem) {
-			errs = append(errs, problem.Err)
-		}
-	}
-	return manifest.Join(errs...)
-}
-
 // MayBeNewer reports whether an unknown field is probably just newer than usher:
 // an API server has stored the object, and the field resembles no known one.
 func MayBeNewer(d manifest.Document, problem manifest.Problem) bool {

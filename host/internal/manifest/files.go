@@ -41,9 +41,17 @@ func Files(paths []string) ([]File, error) {
 	return w.files, nil
 }
 
+// FilesIn is Files for one folder, without the folders below it.
+func FilesIn(folder string) ([]File, error) {
+	w := walker{seen: map[string]bool{}, shallow: true}
+	err := w.visit(folder, false)
+	return w.files, err
+}
+
 type walker struct {
-	files []File
-	seen  map[string]bool
+	files   []File
+	seen    map[string]bool
+	shallow bool
 }
 
 func (w *walker) visit(path string, inFolder bool) error {
@@ -59,7 +67,7 @@ func (w *walker) visit(path string, inFolder bool) error {
 		return fileError(path, err)
 	case inFolder && !info.IsDir() && (!info.Mode().IsRegular() || !hasManifestSuffix(path)):
 		return nil
-	case !w.firstVisit(path):
+	case inFolder && info.IsDir() && w.shallow, !w.firstVisit(path):
 		return nil
 	case !info.IsDir():
 		w.files = append(w.files, File{path, inFolder})
@@ -106,7 +114,8 @@ func fileError(path string, err error) error {
 	return fmt.Errorf("%s: %w", quoteIfOdd(path), err)
 }
 
-func (f File) content(stdin io.Reader) (name string, data []byte, err error) {
+// Content returns the name and the bytes of the file, within the size limit.
+func (f File) Content(stdin io.Reader) (name string, data []byte, err error) {
 	limit, err := fileLimit()
 	if err != nil {
 		return "", nil, err

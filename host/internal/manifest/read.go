@@ -30,7 +30,7 @@ func Read(paths []string, stdin io.Reader) ([]Document, error) {
 
 // Read returns the objects of one file.
 func (f File) Read(stdin io.Reader) ([]Document, error) {
-	name, data, err := f.content(stdin)
+	name, data, err := f.Content(stdin)
 	if err != nil {
 		return nil, err
 	}

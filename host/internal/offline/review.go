@@ -68,7 +68,7 @@ func reviewInput(d manifest.Document, options Options) (Input, error) {
 }
 
 // DefaultUser is the requester where none is named: an ordinary authenticated user.
-func DefaultUser() admission.User { return admission.Impersonate("developer") }
+func DefaultUser() admission.User { return admission.Impersonate("usher:user") }
 
 func (o Options) requester() admission.User {
 	if o.User.Name == "" {

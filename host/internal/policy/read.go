@@ -1,7 +1,10 @@
 package policy
 
 import (
+	"bytes"
 	"fmt"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/usher-admission/usher/host/admission"
@@ -24,7 +27,7 @@ func ReadFiles(paths []string) ([]*Policy, error) {
 		if err != nil {
 			return nil, err
 		}
-		if !holdsPolicy(found) {
+		if !slices.ContainsFunc(found, Defines) {
 			return nil, &manifest.Error{File: path, Message: fmt.Sprintf("no policy here; one starts with apiVersion: %s and kind: %s", Kind.APIVersion, Kind.Kind)}
 		}
 		if len(paths) == 1 {
@@ -83,13 +86,12 @@ func Defines(d manifest.Document) bool {
 	return d.Kind == Kind || isWebhookConfiguration(d) || nearMiss(d) != nil
 }
 
-func holdsPolicy(documents []manifest.Document) bool {
-	for _, d := range documents {
-		if Defines(d) {
-			return true
-		}
-	}
-	return false
+var mentionsPolicy = regexp.MustCompile(`(?i)\bmodule["']?\s*:|\bkind["']?\s*:\s*["']?(policy|\w+WebhookConfiguration)`)
+
+// MayBeIn reports whether a file's content may define a policy, even if it is
+// too broken to be read.
+func MayBeIn(content []byte) bool {
+	return mentionsPolicy.Match(bytes.ReplaceAll(content, []byte{0}, nil)) // zeros are UTF-16's
 }
 
 func decode(d manifest.Document) (*Policy, error) {
