@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 )
 
 // noFit is OpenShift's phrase, which people search for and scripts match.
@@ -28,7 +29,7 @@ func (s *selection) survey(ctx context.Context) ([]attempt, error) {
 
 // obstacles says why the pod does not fit.
 func (a *attempt) obstacles() reasons {
-	found := a.violations
+	found := slices.Clip(a.violations)
 	if a.unresolved != nil {
 		found.add("", "%v", a.unresolved)
 	}
@@ -43,13 +44,9 @@ func compareDistance(a, b *attempt) int {
 	return cmp.Or(cmp.Compare(len(a.violations), len(b.violations)), cmp.Compare(len(a.blocked), len(b.blocked)))
 }
 
-// refusal says what to change to fit the closest usable SCC, and what to grant instead.
-func (s *selection) refusal(ctx context.Context) error {
-	attempts, err := s.survey(ctx)
-	if err != nil {
-		return err
-	}
-	var closest, weakest *attempt
+// alternatives returns the candidate that needs the fewest changes to the pod,
+// and the least powerful SCC that needs none. Either may be nil.
+func (s *selection) alternatives(attempts []attempt) (closest, weakest *attempt) {
 	for i := range attempts {
 		a := &attempts[i]
 		if a.fits() && (weakest == nil || a.scc.power() < weakest.scc.power()) {
@@ -59,6 +56,19 @@ func (s *selection) refusal(ctx context.Context) error {
 			closest = a
 		}
 	}
+	if closest != nil && closest.fits() {
+		weakest = closest
+	}
+	return closest, weakest
+}
+
+// refusal says what to change to fit the closest usable SCC, and what to grant instead.
+func (s *selection) refusal(ctx context.Context) error {
+	attempts, err := s.survey(ctx)
+	if err != nil {
+		return err
+	}
+	closest, weakest := s.alternatives(attempts)
 	refused := refuse("", "%s: %s", noFit, s.headline(closest))
 	if closest != nil {
 		obstacles := closest.obstacles()
@@ -66,15 +76,8 @@ func (s *selection) refusal(ctx context.Context) error {
 		if more := len(obstacles) - mostReasons; more > 0 {
 			refused.add("", "and %d more, which `usher explain` lists", more)
 		}
-		if closest.fits() {
-			weakest = closest
-		}
-		// The cure for a malformed namespace is not a more powerful SCC.
-		if closest.unresolved != nil {
-			return refused
-		}
 	}
-	advice, err := s.advice(ctx, weakest)
+	advice, err := s.advice(ctx, closest, weakest)
 	if err != nil {
 		return err
 	}
@@ -104,22 +107,33 @@ func (s *selection) headline(closest *attempt) string {
 	return fmt.Sprintf("the closest usable SCC is %q", closest.scc.Name)
 }
 
-// subjects names those whose grants count.
-func (s *selection) subjects() string {
-	requester := fmt.Sprintf("user %.200q", s.requester.Name)
-	if s.requester.Name == "" {
-		requester = "all authenticated users"
+// holder names the one whose grant made an SCC usable.
+func (s *selection) holder(subject subjectType) string {
+	switch {
+	case subject == byServiceAccount:
+		return fmt.Sprintf("service account %.253q", s.pod.serviceAccount)
+	case s.requester.Name == "":
+		return "all authenticated users"
 	}
-	if s.account.Name == "" {
-		return requester
-	}
-	return fmt.Sprintf("service account %.253q or to %s", s.pod.serviceAccount, requester)
+	return fmt.Sprintf("user %.253q", s.requester.Name)
 }
 
-func (s *selection) advice(ctx context.Context, weakest *attempt) (string, error) {
-	if weakest == nil && s.latitude == changeAnything {
+// subjects names those whose grants count.
+func (s *selection) subjects() string {
+	if s.account.Name == "" {
+		return s.holder(byRequester)
+	}
+	return s.holder(byServiceAccount) + " or to " + s.holder(byRequester)
+}
+
+func (s *selection) advice(ctx context.Context, closest, weakest *attempt) (string, error) {
+	switch {
+	case closest != nil && closest.unresolved != nil:
+		// The cure is not a more powerful SCC.
+		return "an administrator must correct the namespace", nil
+	case weakest == nil && s.latitude == changeAnything:
 		return "no existing SCC would fit; `usher explain --suggest` prints one that would", nil
-	} else if weakest == nil {
+	case weakest == nil:
 		return "no existing SCC would fit", nil
 	}
 	name := weakest.scc.Name

@@ -2,6 +2,7 @@ package scc
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/usher-admission/usher/host/admission"
@@ -36,6 +37,25 @@ func (r reasons) lines() []string {
 		lines = append(lines, reason.String())
 	}
 	return lines
+}
+
+// fields names what the reasons are about, briefly: "runAsUser, hostPath".
+func (r reasons) fields() string {
+	var names []string
+	for _, reason := range r {
+		name := string(reason.Path)
+		if strings.HasPrefix(name, string(annotationsPath)) {
+			name = "seccompProfile"
+		} else if _, inside, found := strings.Cut(name, "securityContext."); found {
+			name = inside[:strings.IndexAny(inside+".", ".[")]
+		} else {
+			name = name[strings.LastIndexByte(name, '.')+1:]
+		}
+		if !slices.Contains(names, name) && len(names) < mostReasons {
+			names = append(names, name)
+		}
+	}
+	return strings.Join(names, ", ")
 }
 
 func (r reasons) String() string { return strings.Join(r.lines(), "; ") }

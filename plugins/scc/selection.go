@@ -72,6 +72,10 @@ func (m *module) newSelection(ctx context.Context, req *admission.Request, p *po
 	return s, nil
 }
 
+func (s *selection) considers(c *constraints) bool {
+	return s.pod.required == "" || s.pod.required == c.Name
+}
+
 // candidates are the SCCs that the pod may be given, in order.
 func (s *selection) candidates() []*constraints {
 	if s.pod.required == "" {
