@@ -1,0 +1,150 @@
+package cluster
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	authorizationv1 "k8s.io/api/authorization/v1"
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/usher-admission/usher/host/e2e/harness"
+)
+
+// The Service has no endpoints here, so to the API server usher is always down.
+func TestDefaultInstall(t *testing.T) {
+	cluster := harness.Start(t, harness.Options{Controllers: []string{harness.DeploymentController, harness.ReplicaSetController}})
+	ctx, manifests := t.Context(), harness.Output(t, "install")
+	cluster.Apply(t, manifests)
+	usher := &harness.Installation{Cluster: cluster}
+	replica := harness.Serve(t, quick("--kubeconfig", cluster.KubeconfigFor(t, harness.Namespace, "usher"))...)
+	usher.AwaitPolicies(t, builtins...)
+
+	t.Run("its pods meet the restricted level, and their arguments are valid", func(t *testing.T) {
+		var pods *corev1.PodList
+		harness.Eventually(t, "there are two pods", func() error {
+			pods = harness.Must(cluster.Client.CoreV1().Pods(harness.Namespace).List(ctx, metav1.ListOptions{}))(t)
+			if len(pods.Items) != 2 {
+				return fmt.Errorf("there are %d", len(pods.Items))
+			}
+			return nil
+		})
+		_, err := cluster.Client.CoreV1().Pods(harness.Namespace).Create(ctx, &corev1.Pod{
+			ObjectMeta: labelled(), Spec: corev1.PodSpec{ServiceAccountName: "usher", Containers: plainPod().Spec.Containers},
+		}, dryRun)
+		harness.Check(t, refused(err, `violates PodSecurity "restricted`))
+		harness.Check(t, contains(harness.Run(t, pods.Items[0].Spec.Containers[0].Args...).Stderr, "--in-cluster: unable to load"))
+	})
+
+	t.Run("the certificate is the Service's", func(t *testing.T) {
+		_, validating := configurations(t, cluster)
+		target := validating.Webhooks[0].ClientConfig
+		name := target.Service.Name + "." + target.Service.Namespace + ".svc"
+		harness.Check(t, handshake(replica.Address, name, target.CABundle))
+		harness.Must(cluster.Client.CoreV1().Services(target.Service.Namespace).Get(ctx, target.Service.Name, get))(t)
+	})
+
+	t.Run("it blocks nothing while it is down", func(t *testing.T) {
+		cluster.CreateNamespace(t, "shop", nil)
+		ann := tenant(t, cluster)
+		harness.Eventually(t, "the API server has failed to call usher", func() error {
+			harness.Check(t, ann.try(ctx, "shop", privilegedPod()))
+			metrics := harness.Must(cluster.Client.Discovery().RESTClient().Get().AbsPath("/metrics").DoRaw(ctx))(t)
+			if !strings.Contains(string(metrics), `webhook_fail_open_count{name="open.usher.dev"`) {
+				return errors.New("no call has failed open")
+			}
+			return nil
+		})
+	})
+
+	t.Run("it has no more rights than it needs", func(t *testing.T) {
+		for _, action := range []authorizationv1.ResourceAttributes{
+			{Verb: "get", Resource: "secrets", Namespace: "kube-system"},
+			{Verb: "list", Resource: "secrets", Namespace: harness.Namespace},
+			{Verb: "update", Resource: "configmaps", Namespace: harness.Namespace, Name: "usher"},
+			{Verb: "create", Resource: "pods", Namespace: harness.Namespace},
+			{Verb: "create", Group: "rbac.authorization.k8s.io", Resource: "clusterrolebindings"},
+			{Verb: "use", Group: sccs.Group, Resource: sccs.Resource, Name: "privileged"},
+			{Verb: "create", Group: "admissionregistration.k8s.io", Resource: "mutatingwebhookconfigurations"},
+			{Verb: "patch", Group: "admissionregistration.k8s.io", Resource: "validatingwebhookconfigurations", Name: "another"},
+		} {
+			review := &authorizationv1.SubjectAccessReview{}
+			review.Spec.User, review.Spec.ResourceAttributes = "system:serviceaccount:usher-system:usher", &action
+			if harness.Must(cluster.Client.AuthorizationV1().SubjectAccessReviews().Create(ctx, review, create))(t).Status.Allowed {
+				t.Errorf("usher may %+v", action)
+			}
+		}
+		rules := slices.Concat(harness.Must(cluster.Client.RbacV1().ClusterRoles().Get(ctx, "usher", get))(t).Rules,
+			harness.Must(cluster.Client.RbacV1().Roles(harness.Namespace).Get(ctx, "usher", get))(t).Rules)
+		if text := fmt.Sprint(rules); strings.Contains(text, "*") {
+			t.Errorf("a rule has a wildcard: %s", text)
+		}
+		expectNoErrors(t, replica)
+	})
+
+	t.Run("applying it again changes nothing that usher keeps", func(t *testing.T) {
+		mutating, validating := configurations(t, cluster)
+		cluster.Apply(t, manifests)
+		if m, v := configurations(t, cluster); m.Generation != mutating.Generation || v.Generation != validating.Generation {
+			t.Errorf("the webhooks are now %+v and %+v", m.Webhooks, v.Webhooks)
+		}
+	})
+
+	t.Run("deleting the manifests removes it", func(t *testing.T) {
+		cluster.Delete(t, manifests)
+		harness.Eventually(t, "the policies are gone", func() error {
+			_, err := cluster.Dynamic.Resource(harness.Policies).List(ctx, metav1.ListOptions{})
+			return refused(err, "could not find the requested resource")
+		})
+		replica.Stop(t)
+		if _, err := cluster.Client.AdmissionregistrationV1().ValidatingWebhookConfigurations().Get(ctx, "usher", get); !apierrors.IsNotFound(err) {
+			t.Errorf("the webhook configuration is back: %v", err)
+		}
+	})
+}
+
+// A CRD stands in for OpenShift's own allocator, by which usher recognises the platform.
+func TestOpenShiftKeepsItsSCCs(t *testing.T) {
+	cluster := harness.Start(t, harness.Options{})
+	ctx := t.Context()
+	cluster.Apply(t, crd("security.openshift.io", "v1", "RangeAllocation"))
+	harness.Eventually(t, "install recognises OpenShift", func() error {
+		manifests := harness.Output(t, "install", "--kubeconfig", cluster.Kubeconfig)
+		if count := strings.Count(manifests, "kind: CustomResourceDefinition"); count != 1 || strings.Contains(manifests, "system:openshift:scc") {
+			return fmt.Errorf("it prints %d CRDs, or the SCCs' grants", count)
+		}
+		return nil
+	})
+	usher := cluster.Install(t, "--openshift", "--enforce")
+	replica := usher.StartReplica(t, quick()...)
+	cluster.Apply(t, labelPolicy(t, "team", "configmaps", "team", ""))
+	usher.AwaitPolicies(t, "rbac", "pv", "identity", "nodeselector", "team")
+
+	ann := tenant(t, cluster)
+	cluster.CreateNamespace(t, "openshift-dns", nil)
+	harness.Eventually(t, "the policy holds", func() error { return refused(ann.tryConfigMap(ctx, "default"), "label team") })
+	harness.Check(t, ann.tryConfigMap(ctx, "openshift-dns"))
+	_, err := cluster.Dynamic.Resource(harness.Policies).Get(ctx, "scc", get)
+	harness.Check(t, refused(err, "not found"))
+	if annotations := harness.Must(cluster.Client.CoreV1().Namespaces().Get(ctx, "default", get))(t).Annotations; len(annotations) > 0 {
+		t.Errorf("usher allocated %v", annotations)
+	}
+	expectNoErrors(t, replica)
+}
+
+func crd(group, version, kind string) string {
+	return fmt.Sprintf(`
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata: {name: %[4]s.%[1]s}
+spec:
+  group: %[1]s
+  scope: Cluster
+  names: {kind: %[3]s, plural: %[4]s}
+  versions: [{name: %[2]s, served: true, storage: true, schema: {openAPIV3Schema: {type: object}}}]
+`, group, version, kind, strings.ToLower(kind)+"s")
+}
