@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"net"
 	"path/filepath"
-	"runtime/debug"
 	"sync/atomic"
 	"time"
 
@@ -132,7 +131,6 @@ func (a *app) serve(ctx context.Context, flags *serveFlags) error {
 	started.Store(true)
 	a.logger.Info("serving", "address", listener.Addr().String(), "ops", opsListener.Addr().String(),
 		"policies", len(h.engine.Policies()), "version", version())
-	go debug.FreeOSMemory() // compiling leaves much garbage, which an idle server would keep
 	return runUntilDrained(ctx, b, h, func(ctx context.Context) error { return web.Serve(ctx, listener) })
 }
 

@@ -15,7 +15,6 @@ import (
 
 type serveFlags struct {
 	sources sourceFlags
-	cluster serveClusterFlags
 	record  recordFlags
 	traces  telemetry.TraceOptions
 
@@ -38,7 +37,6 @@ func (f *serveFlags) register(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.certHosts, "cert-host", nil, "name or address to add to a certificate that usher makes, repeatable")
 	flags.StringVar(&f.clientCA, "client-ca", "", "file of CAs; callers then need a certificate that one of them signed")
 	flags.DurationVar(&f.shutdownDelay, "shutdown-delay", 3*time.Second, "how long to go on serving after SIGTERM, while callers notice")
-	f.cluster.register(cmd)
 	f.record.register(cmd)
 
 	flags.StringVar(&f.traces.Endpoint, "otlp-endpoint", os.Getenv("OTEL_EXPORTER_OTLP_ENDPOINT"), "URL of an OpenTelemetry collector; traces are off without one")
