@@ -92,3 +92,6 @@ func (o *Overlay) Live() admission.State {
 	}
 	return &Overlay{base: live, own: o.own}
 }
+
+// Base returns the state beneath the overlay.
+func (o *Overlay) Base() admission.State { return o.base }
