@@ -39,8 +39,7 @@ func (t Table) checkServed(d manifest.Document) error {
 		if k.Kind.Kind != d.Kind.Kind {
 			return false
 		}
-		misspelt := k.Group() != group && (manifest.Nearest(group, []string{k.Group()}) != "" && !strings.HasSuffix(group, ".k8s.io") &&
-			!strings.HasSuffix(group, ".openshift.io") || strings.HasPrefix(k.Group(), group+"."))
+		misspelt := k.Group() != group && manifest.Nearest(group, []string{k.Group()}) != ""
 		return complete || misspelt && k.shape != nil
 	})
 	if found {

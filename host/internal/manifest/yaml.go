@@ -61,6 +61,8 @@ func syntaxError(name string, text []byte, err error) error {
 	case unknownAnchor.MatchString(cause):
 		// The name is left out: it may be a password that starts with a star.
 		cause = "an alias names no anchor; quote a value that starts with *"
+	case strings.HasPrefix(culprit, "%YAML"):
+		cause = "kubectl reads only YAML 1.1; remove the %YAML line"
 	case strings.Contains(indent, "\t"):
 		cause = "the line is indented with a tab; use spaces"
 	case strings.Contains(indent, "\u00a0"):

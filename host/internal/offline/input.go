@@ -3,6 +3,7 @@
 package offline
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"strings"
@@ -114,14 +115,9 @@ func (in Input) LineOf(field jsontree.Path) int {
 
 // Name returns the object's name, or else its generateName.
 func (in Input) Name() string {
-	if in.Request.Name != "" {
-		return in.Request.Name
-	}
 	metadata := in.Request.Object.Get("metadata")
-	if name := metadata.Get("name").String(); name != "" {
-		return name
-	}
-	return metadata.Get("generateName").String()
+	return cmp.Or(in.Request.Name, metadata.Get("name").String(), metadata.Get("generateName").String(),
+		in.Request.OldObject.At("metadata", "name").String())
 }
 
 // Object returns a manifest as state for other requests. It returns nil for a

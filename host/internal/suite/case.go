@@ -2,6 +2,7 @@ package suite
 
 import (
 	"cmp"
+	"path"
 	"slices"
 
 	"github.com/usher-admission/usher/host/admission"
@@ -43,8 +44,13 @@ func (s *suite) loadCase(field string, format *caseFormat) (*testCase, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.expect, err = s.loadExpectation(field+".expect", format.Expect)
-	return c, err
+	if c.expect, err = s.loadExpectation(field+".expect", format.Expect); err != nil {
+		return nil, err
+	}
+	if c.expect.contains != nil {
+		err = c.checkSpelling(c.expect.contains.document)
+	}
+	return c, manifest.Join(c.checkSpelling(d.Part(field+".patch")), err)
 }
 
 func (s *suite) has(field string) bool { return s.document.Part(field).Root.Exists() }
@@ -72,16 +78,19 @@ func (s *suite) loadReview(c *testCase) error {
 	if c.input.Request, err = c.input.Request.WithObject(merge(nil, c.input.Request.Object, patch.Root)); err != nil {
 		return patch.Errorf("", "%v", err)
 	}
-	return checkPatchFields(patch, c)
+	return nil
 }
 
-// checkPatchFields finds typos in the patch of a review, whose own object may
-// have fields that are newer than usher.
-func checkPatchFields(patch manifest.Document, c *testCase) error {
-	object := c.input.Request.Object
-	kind := c.options.Kinds.Lookup(admission.Kind{APIVersion: object.Get("apiVersion").String(), Kind: object.Get("kind").String()})
+// checkSpelling finds slips in part of an object. Nothing else would notice one
+// in a review's patch, or in a field that is removed or expected to be absent.
+func (c *testCase) checkSpelling(part manifest.Document) error {
+	if !part.Root.Exists() {
+		return nil
+	}
+	written := c.input.Request.Kind
+	kind := admission.Kind{APIVersion: path.Join(written.Group, written.Version), Kind: written.Kind}
 	var errs []error
-	for _, problem := range kind.Problems(patch) {
+	for _, problem := range c.options.Kinds.Lookup(kind).Problems(part) {
 		if problem.Slip || !problem.Unknown {
 			errs = append(errs, problem.Err)
 		}
