@@ -205,7 +205,7 @@ func (a *app) serverConfig(ctx context.Context, h *serving, flags *serveFlags) (
 			log.Rejected(rejection)
 		},
 	}
-	recorder, stopRecorder, err := a.startRecorder(&flags.record)
+	recorder, stopRecorder, err := a.startRecorder(&flags.record, h.engine)
 	if err != nil {
 		return config, nil, err
 	}
