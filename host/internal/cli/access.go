@@ -64,7 +64,7 @@ func (a *app) openQuestion(ctx context.Context, f *accessFlags, verb, target str
 	if err != nil {
 		return nil, admission.Action{}, err
 	}
-	parser := actionParser{flags: f, state: state, logger: a.logger}
+	parser := actionParser{flags: f, state: state, stderr: a.stderr}
 	action, err := parser.parse(ctx, verb, target)
 	return reviewer, action, err
 }

@@ -4,13 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
+	"io"
 	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/kinds"
+	"github.com/usher-admission/usher/host/internal/printable"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
@@ -39,7 +40,11 @@ var shortNames = map[string]string{
 type actionParser struct {
 	flags  *accessFlags
 	state  admission.State
-	logger *slog.Logger
+	stderr io.Writer
+}
+
+func (p *actionParser) warn(format string, args ...any) {
+	fmt.Fprintln(p.stderr, "warning:", printable.Line(fmt.Sprintf(format, args...)))
 }
 
 func (p *actionParser) parse(ctx context.Context, verb, target string) (admission.Action, error) {
@@ -48,7 +53,7 @@ func (p *actionParser) parse(ctx context.Context, verb, target string) (admissio
 		return action, errors.New("the verb is empty")
 	}
 	if !slices.Contains(knownVerbs, verb) {
-		p.logger.Warn(fmt.Sprintf("%q is not a verb that Kubernetes uses", verb))
+		p.warn("%q is not a verb that Kubernetes uses", verb)
 	}
 	if strings.HasPrefix(target, "/") {
 		if action.Path = target; action.Subresource != "" {
@@ -63,7 +68,7 @@ func (p *actionParser) parse(ctx context.Context, verb, target string) (admissio
 		return action, fmt.Errorf("%q is not RESOURCE[.GROUP][/NAME] or /URL", target)
 	}
 	if action.Subresource == "" && slices.Contains(knownSubresources, name) {
-		p.logger.Warn(fmt.Sprintf("%q is read as an object's name; for the subresource, use --subresource %[1]s", name))
+		p.warn("%q is read as an object's name; for the subresource, use --subresource %[1]s", name)
 	}
 	found := p.resolve(ctx, verb, resourceName{resource, apiVersionPrefix.ReplaceAllString(group, ""), grouped})
 	action.Resource, action.Group, action.Name = found.resource, found.group, name
@@ -81,7 +86,7 @@ func (p *actionParser) namespace(action admission.Action, namespaced bool) strin
 	case isNamespace && p.flags.namespace == "" && !p.flags.allNamespaces && action.Verb != "create":
 		return action.Name
 	case p.flags.namespace != "" && !isNamespace:
-		p.logger.Warn(action.Resource + " are cluster-scoped, so no RoleBinding counts for a real request; leave out --namespace")
+		p.warn("%s are cluster-scoped, so no RoleBinding counts for a real request; leave out --namespace", action.Resource)
 	}
 	return p.flags.namespace
 }
@@ -115,7 +120,7 @@ func (p *actionParser) resolve(ctx context.Context, verb string, written resourc
 	}
 	definitions, err := p.state.List(ctx, kinds.Definitions, "")
 	if err != nil {
-		p.logger.Warn("cannot look up custom resources: " + err.Error())
+		p.warn("cannot look up custom resources: %v", err)
 		definitions = admission.NewList(nil)
 	}
 	for _, definition := range definitions.Items {
@@ -127,7 +132,7 @@ func (p *actionParser) resolve(ctx context.Context, verb string, written resourc
 		}
 	}
 	if !written.grouped {
-		p.logger.Warn(fmt.Sprintf("resource %q is unknown, and is taken to be in the core group; write it as PLURAL.GROUP", written.name))
+		p.warn("resource %q is unknown, and is taken to be in the core group; write it as PLURAL.GROUP", written.name)
 	}
 	return resolvedResource{written.name, written.group, true}
 }
