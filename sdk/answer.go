@@ -79,6 +79,7 @@ const (
 )
 
 // Log writes to usher's log, under the policy's name. Keep secrets out of it.
+// Passing the host's limit, by default 64 KiB a call, fails the request.
 func (r *Request) Log(level LogLevel, message string) { r.host.Log(abi.LogLevel(level), message) }
 
 func (a *answer) appendTo(out []byte) []byte {

@@ -39,6 +39,9 @@ func MustParseQuantity(text string) Quantity {
 // ParseQuantity reads text such as 2, 0.5, 500m, 1.5Gi or 1e6. As in Kubernetes,
 // less than a billionth is rounded away from zero.
 func ParseQuantity(text string) (Quantity, error) {
+	if q, ok := parseCommonQuantity(text); ok {
+		return q, nil
+	}
 	rest, negative := strings.CutPrefix(text, "-")
 	if !negative {
 		rest = strings.TrimPrefix(rest, "+")
@@ -71,6 +74,32 @@ func ParseQuantity(text string) (Quantity, error) {
 		q = q.negated()
 	}
 	return q, nil
+}
+
+// parseCommonQuantity reads nearly every real amount at far less cost: up
+// to six digits, with no suffix or one of m, Ki, Mi and Gi.
+func parseCommonQuantity(text string) (Quantity, bool) {
+	var number int64
+	end := 0
+	for ; end < len(text) && text[end]-'0' <= 9; end++ {
+		number = 10*number + int64(text[end]-'0')
+	}
+	if end == 0 || end > 6 {
+		return Quantity{}, false
+	}
+	switch text[end:] {
+	case "":
+		return Quantity{whole: number}, true
+	case "m":
+		return Quantity{whole: number / 1000, nanos: int32(number % 1000 * (billion / 1000))}, true
+	case "Ki":
+		return Quantity{whole: number << 10, binary: true}, true
+	case "Mi":
+		return Quantity{whole: number << 20, binary: true}, true
+	case "Gi":
+		return Quantity{whole: number << 30, binary: true}, true
+	}
+	return Quantity{}, false
 }
 
 // parseSuffix returns the powers of 10 and of 1024 that a suffix stands for.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"k8s.io/apimachinery/pkg/api/resource"
@@ -40,7 +41,11 @@ func TestQuantityAgreesWithKubernetes(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	suffixes := []string{"", "n", "u", "m", "k", "M", "G", "Ki", "Mi", "Gi", "Ti", "e3", "e-7"}
 	draw := func() (sdk.Quantity, resource.Quantity) {
-		text := fmt.Sprintf("%d.%0*d%s", random.IntN(2200)-200, random.IntN(12), random.IntN(1+random.IntN(2)*999), suffixes[random.IntN(len(suffixes))])
+		suffix := suffixes[random.IntN(len(suffixes))]
+		text := fmt.Sprintf("%d.%0*d%s", random.IntN(2200)-200, random.IntN(12), random.IntN(1+random.IntN(2)*999), suffix)
+		if whole, _, _ := strings.Cut(text, "."); random.IntN(2) == 0 {
+			text = whole + suffix
+		}
 		return sdk.MustParseQuantity(text), resource.MustParse(text)
 	}
 	for range 5000 {

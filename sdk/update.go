@@ -61,12 +61,16 @@ func (r *Request) fitToPodUpdate() {
 		return
 	}
 	r.edits = r.edits[:0]
+	var dropped Pointer
 	for _, edit := range jsonedit.Diff(r.Object, edited) {
 		if r.podUpdateMayEdit(edit.Path) {
 			r.edits = append(r.edits, edit)
 		} else {
-			r.Log(LogDebug, "dropped the edit of "+string(edit.Path)+", which this update of the pod does not change")
+			dropped = edit.Path
 		}
+	}
+	if dropped != "" {
+		r.Log(LogDebug, "dropped edits to what this update of the pod does not change, such as "+string(dropped))
 	}
 }
 

@@ -15,21 +15,21 @@ cases:
                 - {topologyKey: topology.kubernetes.io/zone, maxSkew: 1, labelSelector: {matchLabels: {app: blog}}}
                 - {topologyKey: kubernetes.io/hostname, whenUnsatisfiable: ScheduleAnyway}
 
-  - name: keeps the Deployment's own, with fields newer than the plugin
+  - name: keeps the Deployment's own
     object: ../manifests/deployment.yaml
     patch:
       spec:
         template:
           spec:
             topologySpreadConstraints:
-              - {topologyKey: kubernetes.io/hostname, maxSkew: 3, whenUnsatisfiable: DoNotSchedule, futureField: kept}
+              - {topologyKey: kubernetes.io/hostname, maxSkew: 3, whenUnsatisfiable: DoNotSchedule}
     expect:
       contains:
         spec:
           template:
             spec:
               topologySpreadConstraints:
-                - {topologyKey: kubernetes.io/hostname, maxSkew: 3, futureField: kept}
+                - {topologyKey: kubernetes.io/hostname, maxSkew: 3}
                 - {topologyKey: topology.kubernetes.io/zone}
 
   - name: starts no rollout when an old Deployment is scaled

@@ -23,7 +23,17 @@ type host struct {
 	state     []sdk.Value
 	authorize func(sdk.User, sdk.Action) bool
 	logs      []string
+	// logged counts the current call's log as usher does.
+	logged int
 }
+
+// The default limits of usher on one call.
+const (
+	replyLimit = 8 << 20
+	logLimit   = 64 << 10
+	// shortestLog is what even an empty line counts for.
+	shortestLog = 64
+)
 
 // newHost returns a host whose plugin is configured.
 func newHost(c Case) (*host, error) {
@@ -66,7 +76,13 @@ func (h *host) call(op abi.Op, input sdk.Value) (reply sdk.Value, err error) {
 	tree.Text = slices.Clone(tree.Text)
 	defer clear(tree.Text)
 
-	if text := h.guest(op, tree.Root(), h); len(text) > 0 {
+	h.logged = 0
+	switch text := h.guest(op, tree.Root(), h); {
+	case h.logged > logLimit:
+		err = fmt.Errorf("logged more than the limit of %d bytes in one call", logLimit)
+	case len(text) > replyLimit:
+		err = fmt.Errorf("the reply is larger than the limit of %d bytes", replyLimit)
+	case len(text) > 0:
 		reply, err = jsontree.Parse(text)
 	}
 	if why := reply.Get("error"); why.Exists() {
@@ -78,6 +94,7 @@ func (h *host) call(op abi.Op, input sdk.Value) (reply sdk.Value, err error) {
 func (h *host) Context() context.Context { return context.Background() }
 
 func (h *host) Log(_ abi.LogLevel, message string) {
+	h.logged += max(len(message), shortestLog)
 	h.logs = append(h.logs, strings.Clone(message)) // it may be borrowed from the input
 }
 

@@ -108,5 +108,6 @@ var cases = []testCase{
 	{name: "a panic", scenario: "panic", want: outcome{Fault: "out of cheese"}},
 	{name: "an edit that cannot apply", scenario: "bad edit", want: outcome{Fault: `"/kind/inside"`}},
 	{name: "an edit in Validate", scenario: "late edit", want: outcome{Fault: "only Mutate may edit"}},
+	{name: "too much logging", scenario: "long log", want: outcome{Fault: "logged more than the limit"}},
 	{name: "a fault leaves nothing behind", scenario: "privileged"},
 }

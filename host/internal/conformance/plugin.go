@@ -134,6 +134,8 @@ var validators = scenarios{
 	},
 	"panic":     func(*sdk.Request) { panic("out of cheese") },
 	"late edit": func(req *sdk.Request) { req.Set(req.Object.Get("x"), 1) },
+	"long log":  func(req *sdk.Request) { req.Log(sdk.LogDebug, strings.Repeat("x", 65<<10)) },
+	"litter":    func(req *sdk.Request) { req.Audit("bytes", strings.Repeat("x", 8<<10)[:1]) },
 	"large": func(req *sdk.Request) {
 		req.Warn(strconv.Itoa(len(k8s.ConfigMap(req.Object).Data().Value("blob"))))
 	},

@@ -64,7 +64,10 @@ func (c *child) call(ctx context.Context, op abi.Op, input []byte, timeout time.
 		case frame.Kind == wire.Panic:
 			return nil, cmp.Or[error](lookupFault, guest.NewFault("panic: "+string(frame.Data), ""))
 		case frame.Kind == wire.Log:
-			logLeft = c.log(abi.LogLevel(frame.Code), frame.Data, logLeft)
+			if logLeft -= max(len(frame.Data), shortestLogLine); logLeft < 0 {
+				return nil, fmt.Errorf("logged more than the limit of %d bytes in one call", c.settings.LogBytes)
+			}
+			c.settings.Logger.Log(ctx, logLevels[min(abi.LogLevel(frame.Code), abi.Error)], "plugin output", "stream", "log", "text", string(frame.Data))
 		case frame.Kind == wire.Query:
 			answer, fault := guest.HostCall(ctx, c.settings.Environment, abi.HostOp(frame.Code), frame.Data)
 			lookupFault = cmp.Or(lookupFault, fault)
@@ -142,19 +145,7 @@ func (c *child) replyTooLarge() error {
 	return fmt.Errorf("the reply is larger than the limit of %d bytes", c.settings.ReplyBytes)
 }
 
-// log writes as much of a line as the call's budget has left, and returns the rest.
-func (c *child) log(level abi.LogLevel, text []byte, left int) int {
-	if left <= 0 {
-		return left
-	}
-	levels := [...]slog.Level{abi.Debug: slog.LevelDebug, abi.Info: slog.LevelInfo, abi.Warn: slog.LevelWarn, abi.Error: slog.LevelError}
-	c.settings.Logger.Log(context.Background(), levels[min(level, abi.Error)], "plugin log", "text", string(text[:min(len(text), left)]))
-	// Each line costs something, or empty ones would be free.
-	if left -= max(len(text), shortestLogLine); left <= 0 {
-		c.settings.Logger.Warn("plugin log is cut off for the rest of this call", "limit", c.settings.LogBytes)
-	}
-	return left
-}
+var logLevels = [...]slog.Level{abi.Debug: slog.LevelDebug, abi.Info: slog.LevelInfo, abi.Warn: slog.LevelWarn, abi.Error: slog.LevelError}
 
 // rawCodec passes encoded frames through. They are protobuf, so it takes that name.
 type rawCodec struct{}

@@ -141,9 +141,9 @@ func TestRepliesAndLogsAreBounded(t *testing.T) {
 		wantFault(t, err, "larger than the limit of 1024 bytes")
 	}
 	_, err := tell(t.Context(), module, "chatter")
-	must(t, err)
+	wantFault(t, err, "logged more than the limit of 640 bytes")
 	eventually(t, "stdout is logged", func() bool { return strings.Contains(log(), "to stdout") })
-	if lines := strings.Count(log(), "chatter"); lines != 10 || !strings.Contains(log(), "cut off") {
-		t.Errorf("%d lines were logged, want 10 and a notice:\n%s", lines, log())
+	if lines := strings.Count(log(), "chatter"); lines != 10 {
+		t.Errorf("%d lines were logged, want 10:\n%s", lines, log())
 	}
 }

@@ -42,7 +42,7 @@ func (s *stderrLog) Write(text []byte) (int, error) {
 		s.left, s.refresh = s.budget, now.Add(time.Second)
 	}
 	if line := bytes.TrimSpace(text); len(line) > 0 && s.left > 0 {
-		s.logger.Info("plugin output", "text", string(line[:min(len(line), s.left)]))
+		s.logger.Info("plugin output", "stream", "stderr", "text", string(line[:min(len(line), s.left)]))
 		s.left -= max(len(line), shortestLogLine)
 	}
 	return len(text), nil
