@@ -1,9 +1,12 @@
+//go:build unix
+
 package main
 
 import (
 	"context"
 	"fmt"
 	"path/filepath"
+	"syscall"
 	"testing"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -85,13 +88,13 @@ func BenchmarkSCC(b *testing.B) {
 	for _, namespaces := range []int{1, 10_000} {
 		s := newSCCBench(b, namespaces)
 		b.Run(fmt.Sprintf("namespaces=%d/module, both phases", namespaces), func(b *testing.B) {
-			b.ReportAllocs()
+			defer reportSCCCost(b, sccProcessTime(b))
 			for b.Loop() {
 				s.bothPhases(b)
 			}
 		})
 		b.Run(fmt.Sprintf("namespaces=%d/engine, mutation and patch", namespaces), func(b *testing.B) {
-			b.ReportAllocs()
+			defer reportSCCCost(b, sccProcessTime(b))
 			for b.Loop() {
 				if verdict, err := s.engine.Admit(context.Background(), engine.Selection{Phase: admission.Mutate}, s.created); err != nil || verdict.Patch == nil {
 					b.Fatalf("%v: %+v", err, verdict)
@@ -99,6 +102,18 @@ func BenchmarkSCC(b *testing.B) {
 			}
 		})
 	}
+}
+
+// sccProcessTime is the CPU time used so far, garbage collection included.
+func sccProcessTime(b *testing.B) int64 {
+	var usage syscall.Rusage
+	must(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return usage.Utime.Nano() + usage.Stime.Nano()
+}
+
+func reportSCCCost(b *testing.B, began int64) {
+	b.ReportAllocs()
+	b.ReportMetric(float64(sccProcessTime(b)-began)/float64(b.N), "cpu-ns/op")
 }
 
 func TestSCCAllocationsAreFewAndFlat(t *testing.T) {

@@ -1,0 +1,105 @@
+package audit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path"
+	"strconv"
+	"time"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/client-go/dynamic"
+	"k8s.io/client-go/rest"
+
+	"github.com/usher-admission/usher/sdk/jsontree"
+)
+
+const pageTimeout = 2 * time.Minute
+
+type cluster struct {
+	host     string
+	client   *rest.RESTClient
+	pageSize int
+}
+
+// NewCluster returns the objects of a cluster, which it lists pageSize at a time.
+// It only ever reads.
+func NewCluster(config *rest.Config, pageSize int) (Source, error) {
+	untyped := dynamic.ConfigFor(config)
+	untyped.GroupVersion, untyped.AcceptContentTypes, untyped.Timeout = nil, "application/json", pageTimeout
+	client, err := rest.UnversionedRESTClientFor(untyped)
+	return &cluster{config.Host, client, pageSize}, err
+}
+
+func (c *cluster) name() string { return c.host }
+
+func (c *cluster) each(ctx context.Context, scope scope, visit func(page) error) ([]string, error) {
+	resources, gaps, err := c.discover(ctx, scope)
+	if err != nil {
+		return nil, fmt.Errorf("asking what the cluster serves: %w", err)
+	}
+	for _, r := range resources {
+		// One list that fails leaves a gap, and does not throw the rest away.
+		if err := c.list(ctx, r, scope.namespace, visit); ctx.Err() != nil {
+			return nil, ctx.Err()
+		} else if err != nil {
+			gaps = append(gaps, fmt.Sprintf("cannot list %s: %v", r.Resource, err))
+		}
+	}
+	return gaps, nil
+}
+
+func apiPath(group, version string) string {
+	if group == "" {
+		return path.Join("/api", version)
+	}
+	return path.Join("/apis", group, version)
+}
+
+func get(ctx context.Context, request *rest.Request) (jsontree.Value, error) {
+	result := request.Do(ctx)
+	if err := result.Error(); err != nil {
+		return jsontree.Value{}, err
+	}
+	body, _ := result.Raw()
+	return jsontree.Parse(body)
+}
+
+func (c *cluster) list(ctx context.Context, r resource, namespace string, visit func(page) error) error {
+	for next, done := "", 0; ; {
+		request := c.client.Get().AbsPath(apiPath(r.Group, r.Version)).NamespaceIfScoped(namespace, r.namespaced && namespace != "").
+			Resource(r.Resource).Param("limit", strconv.Itoa(c.pageSize)).Param("continue", next)
+		list, err := get(ctx, request)
+		if later := laterSnapshot(err); later != "" && later != next {
+			next = later
+			continue
+		} else if err != nil {
+			return err
+		}
+		p := page{what: r.Resource}
+		for _, stored := range list.Get("items").Items() {
+			it, err := r.creation(stored)
+			if err != nil {
+				return err
+			}
+			it.live = true
+			p.items = append(p.items, it)
+		}
+		done += len(p.items)
+		p.done, p.total = done, done+int(list.At("metadata", "remainingItemCount").Int())
+		next = list.At("metadata", "continue").String()
+		if err := visit(p); err != nil || next == "" {
+			return err
+		}
+	}
+}
+
+// laterSnapshot returns the token with which a list that has outlasted its
+// snapshot goes on from the same place.
+func laterSnapshot(err error) string {
+	if status, ok := errors.AsType[*apierrors.StatusError](err); ok && apierrors.IsResourceExpired(err) {
+		return status.ErrStatus.Continue
+	}
+	return ""
+}

@@ -1,0 +1,154 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/usher-admission/usher/host/internal/audit"
+	"github.com/usher-admission/usher/host/internal/install"
+	"github.com/usher-admission/usher/host/internal/offline"
+	"github.com/usher-admission/usher/host/internal/printable"
+)
+
+func init() { register((*app).auditCommand) }
+
+type auditFlags struct {
+	sources   sourceFlags
+	output    outputFlag
+	suggest   suggestFlag
+	namespace string
+	excluded  []string
+	chunkSize int
+}
+
+func (a *app) auditCommand() *cobra.Command {
+	var flags auditFlags
+	cmd := &cobra.Command{
+		Use:   "audit [PATH...]",
+		Short: "Find what the policies would deny among objects that already exist",
+		Long: "audit judges each object of a cluster, or of files, as if it were being created\n" +
+			"with every policy enforced. It changes nothing. Nobody knows who made an\n" +
+			"object, so pods are judged by their service account.",
+		Example: "  usher audit --context prod\n" +
+			"  usher audit --context prod -o html > audit.html\n" +
+			"  usher audit --context prod --suggest=existing > grants.yaml\n" +
+			"  kubectl get deployments,replicasets,pods -A -o json | usher audit -",
+		RunE: func(cmd *cobra.Command, paths []string) error { return a.audit(cmd.Context(), &flags, paths) },
+	}
+	flags.sources.register(cmd)
+	flags.output.register(cmd, "text", "json", "yaml", "policyreport", "html")
+	flags.suggest.register(cmd)
+	cmd.Flags().StringVarP(&flags.namespace, "namespace", "n", "", "audit only this namespace, which manifests that name none are then in")
+	cmd.Flags().StringSliceVar(&flags.excluded, "exclude-namespace", nil, "namespace to leave out, besides usher's own and kube-system, repeatable")
+	cmd.Flags().IntVar(&flags.chunkSize, "chunk-size", 500, "how many objects to fetch and hold at a time")
+	return cmd
+}
+
+func (a *app) audit(ctx context.Context, flags *auditFlags, paths []string) error {
+	switch format := flags.output.format; {
+	case len(paths) == 0 && !flags.sources.kube.given():
+		return errors.New("name the files to audit, or a cluster with --kubeconfig or --context")
+	case flags.chunkSize < 1:
+		return errors.New("--chunk-size must be at least 1")
+	case flags.suggest != "" && (format == "policyreport" || format == "html"):
+		return fmt.Errorf("--suggest prints manifests, so it cannot go with -o %s", format)
+	}
+	s, err := a.openState(ctx, &flags.sources)
+	if err != nil {
+		return err
+	}
+	s.env.Identity = cmp.Or(s.env.Identity, install.Identity(s.env.Namespace))
+	assumed, err := a.assumeInstalled(ctx, s, &flags.sources)
+	if err != nil {
+		return err
+	}
+	if err := a.loadPolicies(ctx, s, &flags.sources); err != nil {
+		return err
+	}
+	defer s.close()
+	source, err := a.auditSource(s, flags, paths)
+	if err != nil {
+		return err
+	}
+
+	options := audit.Options{Env: s.env, Policies: s.engine.Policies(), Namespace: flags.namespace}
+	options.Excluded = slices.DeleteFunc(append([]string{"kube-system", s.env.Namespace}, flags.excluded...),
+		func(name string) bool { return name == flags.namespace })
+	if assumed {
+		options.Notes = []string{"The cluster has no SCCs yet, so the defaults of " + flags.sources.defaults + " are assumed."}
+	}
+	bar := auditBar{a.stderr}
+	if isTerminal(a.stderr) {
+		options.Progress = bar.show
+	}
+	report, err := audit.Run(ctx, source, options)
+	if options.Progress != nil {
+		bar.clear()
+	}
+	if err != nil {
+		return err
+	}
+	return a.printAudit(report, flags)
+}
+
+func (a *app) auditSource(s *session, flags *auditFlags, paths []string) (audit.Source, error) {
+	if len(paths) == 0 {
+		return audit.NewCluster(s.cluster.config, flags.chunkSize)
+	}
+	// What a cluster has stored is not the place to be strict about unknown fields.
+	options := offline.Options{Namespace: flags.namespace, Validation: offline.Warn}
+	if s.files != nil {
+		options.Kinds = s.files.Kinds()
+	}
+	inputs, err := offline.Read(paths, a.stdin, options)
+	for _, input := range inputs {
+		for _, warning := range input.Warnings {
+			a.logger.Warn(warning.Error())
+		}
+	}
+	s.overlay.Put(offline.Objects(inputs)...)
+	return audit.NewFiles(paths, inputs), err
+}
+
+func (a *app) printAudit(report *audit.Report, flags *auditFlags) (err error) {
+	switch format := flags.output.format; {
+	case flags.suggest != "":
+		err = a.printGrants(report.Grants, flags.suggest, format)
+	case format == "text":
+		err = report.WriteText(a.stdout)
+	case format == "html":
+		err = report.WriteHTML(a.stdout)
+	case format == "policyreport":
+		err = report.WritePolicyReports(a.stdout)
+	default:
+		err = printData(a.stdout, format, report)
+	}
+	switch {
+	case err != nil:
+		return err
+	case len(report.Gaps) > 0:
+		return fmt.Errorf("the audit is incomplete:\n  %s", strings.Join(printableLines(report.Gaps), "\n  "))
+	case flags.suggest == "" && report.Summary.Fail+report.Summary.Error > 0:
+		return errNegative
+	}
+	return nil
+}
+
+// auditBar draws progress on one line of a terminal.
+type auditBar struct{ terminal io.Writer }
+
+func (b auditBar) show(what string, done, total int) {
+	const width = 24
+	filled := width * done / max(total, done, 1)
+	b.clear()
+	fmt.Fprintf(b.terminal, "[%s%s] %d/%d %s", strings.Repeat("#", filled), strings.Repeat("-", width-filled), done, total, printable.Shorten(printable.Line(what), 36))
+}
+
+func (b auditBar) clear() { fmt.Fprint(b.terminal, "\r\x1b[K") }

@@ -1,0 +1,178 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/engine"
+	"github.com/usher-admission/usher/host/internal/offline"
+	"github.com/usher-admission/usher/host/internal/workload"
+)
+
+func init() { register((*app).explainCommand) }
+
+type explainFlags struct {
+	sources   sourceFlags
+	requester requesterFlags
+	output    outputFlag
+	suggest   suggestFlag
+}
+
+func (a *app) explainCommand() *cobra.Command {
+	var flags explainFlags
+	cmd := &cobra.Command{
+		Use:   "explain PATH...",
+		Short: "Show which SCC a pod gets, or which volume a claim binds, and why",
+		Long: "For a pod or workload, explain lists every SCC in order and why it won or lost.\n" +
+			"For a claim, it shows the volume that would bind; for a service account, its\n" +
+			"OAuth redirect URIs. Other objects serve as state. A PATH of - is stdin.",
+		Example: "  usher explain deployment.yaml\n" +
+			"  usher explain --suggest deployment.yaml > grant.yaml\n" +
+			"  usher explain --state volumes/ claim.yaml",
+		Args: needsPath("a file or folder of manifests, or - for standard input"),
+		RunE: func(cmd *cobra.Command, paths []string) error { return a.explain(cmd.Context(), &flags, paths) },
+	}
+	flags.sources.register(cmd)
+	flags.requester.register(cmd)
+	flags.output.register(cmd, "text", "json", "yaml")
+	flags.suggest.register(cmd)
+	return cmd
+}
+
+// explained is one object with what each module had to say of it.
+type explained struct {
+	input offline.Input
+	parts []explainedPart
+}
+
+type explainedPart struct {
+	*admission.Explanation
+	policy *engine.Policy
+	// subject is the object, or a workload's pod, as the other mutators leave it.
+	subject *admission.Request
+}
+
+func (a *app) explain(ctx context.Context, flags *explainFlags, paths []string) error {
+	s, err := a.openState(ctx, &flags.sources)
+	if err != nil {
+		return err
+	}
+	if _, err := a.assumeInstalled(ctx, s, &flags.sources); err != nil {
+		return err
+	}
+	if err := a.loadPolicies(ctx, s, &flags.sources); err != nil {
+		return err
+	}
+	defer s.close()
+	who := &flags.requester
+	options := offline.Options{Namespace: who.namespace, User: who.user(), ReplaceUser: who.as != "" || len(who.groups) > 0}
+	if s.files != nil {
+		options.Kinds = s.files.Kinds()
+	}
+	inputs, err := offline.Read(paths, a.stdin, options)
+	if err != nil {
+		return err
+	}
+	results, err := s.explainAll(ctx, inputs)
+	switch {
+	case err != nil:
+		return err
+	case len(results) == 0:
+		return errors.New("nothing to explain: no policy explains these objects; the built-ins explain pods, workloads, claims and service accounts that are OAuth clients")
+	case flags.suggest != "":
+		return a.printSuggestionsFor(ctx, results, flags)
+	case flags.output.format == "text":
+		err = printExplanations(a.stdout, results)
+	default:
+		err = printData(a.stdout, flags.output.format, explanationData(results))
+	}
+	if err == nil && slices.ContainsFunc(results, explained.hasProblem) {
+		return errNegative
+	}
+	return err
+}
+
+func (e explained) hasProblem() bool {
+	return slices.ContainsFunc(e.parts, func(part explainedPart) bool { return part.Problem })
+}
+
+// explainAll goes through the inputs as `usher check` does, so that both see the same state.
+func (s *session) explainAll(ctx context.Context, inputs []offline.Input) ([]explained, error) {
+	results := make([]explained, len(inputs))
+	err := offline.Apply(ctx, inputs, s.overlay, func(ctx context.Context, index int) (*admission.Request, error) {
+		in := inputs[index]
+		verdict := s.engine.Review(ctx, in.Request)
+		parts, err := s.explainOne(ctx, in.Request, verdict)
+		if err != nil {
+			return nil, in.Document.Errorf("", "%v", err)
+		}
+		if results[index] = (explained{in, parts}); !verdict.Allowed {
+			return nil, nil
+		}
+		return verdict.Request, nil
+	})
+	return slices.DeleteFunc(results, func(e explained) bool { return len(e.parts) == 0 }), err
+}
+
+func (s *session) explainOne(ctx context.Context, req *admission.Request, reviewed *engine.Verdict) ([]explainedPart, error) {
+	pod, err := workload.Pod(reviewed.Request)
+	if err != nil {
+		return nil, err
+	} else if pod != nil {
+		req = pod
+	}
+	var parts []explainedPart
+	matched := s.engine.Survey(ctx, req).Outcomes
+	for _, p := range s.engine.Policies() {
+		explainer, explains := p.Module.(admission.Explainer)
+		if !explains || !slices.ContainsFunc(matched, func(o engine.Outcome) bool { return o.Policy == p }) {
+			continue
+		}
+		others := slices.DeleteFunc(slices.Clone(s.engine.Policies()), func(other *engine.Policy) bool { return other == p })
+		mutated, err := engine.New(engine.Config{Env: s.env}, others).Admit(ctx, engine.Selection{Phase: admission.Mutate}, req)
+		if err != nil {
+			return nil, err
+		}
+		explanation, err := explainer.Explain(ctx, mutated.Request)
+		if err != nil {
+			return nil, fmt.Errorf("policy %q failed: %w", p.Name, err)
+		} else if explanation != nil {
+			parts = append(parts, explainedPart{explanation, p, mutated.Request})
+		}
+	}
+	return parts, nil
+}
+
+// assumeInstalled lays a built-in's default objects over a cluster that does not
+// serve their kind yet, as `usher install` would add them. It reports whether it did.
+func (a *app) assumeInstalled(ctx context.Context, s *session, flags *sourceFlags) (assumed bool, err error) {
+	if s.cluster == nil {
+		return false, nil
+	}
+	if _, err := a.defaultObjects(flags.defaults); err != nil {
+		return false, err
+	}
+	for _, builtin := range a.catalog.Builtins {
+		if builtin.Defaults == nil {
+			continue
+		}
+		objects, err := builtin.Defaults(admission.DefaultSet(flags.defaults))
+		if err != nil {
+			return false, err
+		}
+		// The first object is of the built-in's own kind. Any other error will be met again.
+		if len(objects) == 0 {
+			continue
+		} else if _, err := s.env.State.List(ctx, objects[0].Kind, ""); errors.Is(err, admission.ErrKindNotServed) {
+			a.logger.Info("the cluster does not serve this kind, so the defaults are assumed", "kind", objects[0].Kind.Kind, "defaults", flags.defaults)
+			s.overlay.Put(objects...)
+			assumed = true
+		}
+	}
+	return assumed, nil
+}
