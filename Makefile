@@ -1,28 +1,81 @@
 VERSION ?= dev
 IMAGE   ?= usher:$(VERSION)
-LINT_VERSION := v2.15.0
+SOAK    ?= 5m
+LISTEN  ?= 127.0.0.1:8443
+OPS     ?= 127.0.0.1:8080
 
 export CGO_ENABLED := 0
-LDFLAGS := -s -w -X github.com/usher-admission/usher/host/internal/cli.release=$(VERSION)
-
-LINT := $(CURDIR)/.cache/tools/golangci-lint
 export USHER_CONTROL_PLANE ?= $(CURDIR)/.cache/controlplane
+LDFLAGS := -s -w -X github.com/usher-admission/usher/host/internal/cli.release=$(VERSION)
+LINT_VERSION := v2.15.0
+LINT := $(CURDIR)/.cache/tools/$(LINT_VERSION)/golangci-lint
+
+# The race detector needs a C compiler. wazero's compiler is left uninstrumented,
+# or every Wasm test would take ten times as long.
+RACE ?= $(if $(shell command -v $$(go env CC)),-race)
+RACE_FLAGS := $(if $(RACE),-race -gcflags='github.com/tetratelabs/wazero/internal/...=-race=false')
 
 # An example is a folder with Go source and a policy, which says how it is built.
 EXAMPLES         := $(sort $(dir $(shell find examples -name main.go)))
 PROCESS_EXAMPLES := $(dir $(shell grep -l '^ *process:' $(addsuffix policy.yaml,$(EXAMPLES))))
 WASM_EXAMPLES    := $(filter-out $(PROCESS_EXAMPLES),$(EXAMPLES))
 
-.PHONY: build usher examples run test lint e2e control-plane soak bench image clean
+.PHONY: build usher run test lint vet e2e control-plane soak bench image clean
 
-build: usher examples
+build: usher
+	bin/usher build $(WASM_EXAMPLES)
+	bin/usher build --process $(PROCESS_EXAMPLES)
 
 usher:
 	go build -ldflags '$(LDFLAGS)' -o bin/usher ./host/cmd/usher
 
-examples:
-	@for dir in $(WASM_EXAMPLES); do \
-		echo "building $${dir}plugin.wasm"; \
-		GOOS=wasip1 GOARCH=wasm go build -buildmode=c-shared -o $${dir}plugin.wasm ./$$dir || exit 1; \
-	done
-	@for dir in $(PROCESS_EXAMPLES); do go build -o $${dir}plugin ./$$dir || exit 1; done
+run: build
+	@printf '\nOnce usher logs "serving", this gets a denial from a Wasm plugin:\n\n  %s\n\n' \
+		"curl --cacert .cache/certs/ca.crt -H 'Content-Type: application/json' --data-binary @examples/reviews/privileged-pod.json https://$(LISTEN)/validate"
+	@exec bin/usher serve --policies examples/pod-checks --cert-dir .cache/certs --listen $(LISTEN) --ops-listen $(OPS)
+
+test: build
+	$(if $(RACE),,@echo 'No C compiler was found, so the race detector is off.')
+	CGO_ENABLED=$(if $(RACE),1,0) go test $(RACE_FLAGS) -timeout 20m ./...
+	bin/usher test examples
+
+vet:
+	go vet ./...
+	GOOS=wasip1 GOARCH=wasm go vet ./sdk ./sdk/k8s
+	go -C host/e2e vet ./...
+
+lint: $(LINT)
+	$(LINT) run ./...
+	GOOS=wasip1 GOARCH=wasm $(LINT) run ./sdk
+	cd host/e2e && $(LINT) run ./...
+
+$(LINT):
+	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+e2e: build control-plane
+	go -C host/e2e test -count 1 -p 1 -timeout 40m ./...
+
+control-plane: $(addprefix $(USHER_CONTROL_PLANE)/,etcd kube-apiserver kube-controller-manager)
+
+$(USHER_CONTROL_PLANE)/etcd:
+	go -C host/e2e/controlplane build -ldflags '-s -w' -o $@ go.etcd.io/etcd/server/v3
+
+$(USHER_CONTROL_PLANE)/kube-%:
+	go -C host/e2e/controlplane build -ldflags '-s -w' -o $@ k8s.io/kubernetes/cmd/kube-$*
+
+soak:
+	go test -count 1 -v -timeout 0 -run '^TestSoak$$' ./host/cmd/usher -soak $(SOAK)
+
+bench: build
+	@mkdir -p .cache
+	BENCH_CHART=$(CURDIR)/.cache/performance.svg go -C host/e2e test -timeout 30m -run '^$$' -bench Peers -benchtime 1x ./bench
+	go test -run '^$$' -bench TenPlugins -cpu 1,2 -count 3 -benchtime 2s ./host/internal/server
+	$(MAKE) control-plane
+	go -C host/e2e test -timeout 30m -run '^$$' -bench PodCreation -benchtime 1x ./bench
+
+image:
+	GOOS=linux go build -trimpath -ldflags '$(LDFLAGS)' -o bin/usher-linux ./host/cmd/usher
+	env -u GOARCH go run ./host/cmd/usher-image -binary bin/usher-linux -name $(IMAGE) $(if $(PUSH),-push)
+
+clean:
+	rm -rf bin $(addsuffix plugin.wasm,$(WASM_EXAMPLES)) $(addsuffix plugin,$(PROCESS_EXAMPLES))

@@ -32,6 +32,7 @@ func (s *Server) handle(call *fasthttp.RequestCtx) {
 }
 
 func (s *Server) answer(call *fasthttp.RequestCtx) *Rejection {
+	start := time.Now()
 	selection, found := route(call.Path())
 	if !found {
 		return &Rejection{"route", http.StatusNotFound, errors.New("no such route; use /mutate or /validate, alone or followed by /open, /closed or /policies/NAME")}
@@ -55,10 +56,10 @@ func (s *Server) answer(call *fasthttp.RequestCtx) *Rejection {
 	} else if err != nil {
 		return &Rejection{"unreadable", http.StatusBadRequest, fmt.Errorf("reading the review: %w", err)}
 	}
-	return s.judge(call, selection, b)
+	return s.judge(call, selection, b, start)
 }
 
-func (s *Server) judge(call *fasthttp.RequestCtx, selection engine.Selection, b *body) *Rejection {
+func (s *Server) judge(call *fasthttp.RequestCtx, selection engine.Selection, b *body, start time.Time) *Rejection {
 	if s.requests.take(1) {
 		defer s.requests.give(1)
 	} else if b.shed == nil {
@@ -72,7 +73,7 @@ func (s *Server) judge(call *fasthttp.RequestCtx, selection engine.Selection, b 
 		return malformed(err)
 	}
 
-	exchange := &Exchange{Selection: selection, Request: req, Shed: b.shed != nil, Start: call.Time()}
+	exchange := &Exchange{Selection: selection, Request: req, Shed: b.shed != nil, Start: start}
 	ctx, cancel := engine.WithDeadline(context.Background(), exchange.Start.Add(timeToAnswer(call.QueryArgs().Peek("timeout"))))
 	defer cancel()
 	if exchange.Shed {

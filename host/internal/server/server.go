@@ -118,6 +118,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		WriteTimeout:                 longestCall,
 		IdleTimeout:                  idleTimeout,
 		NoDefaultServerHeader:        true,
+		LazyRequestTime:              true,
 		NoDefaultDate:                true,
 		SecureErrorLogMessage:        true,
 		Logger:                       connectionLog{s.config.Logger},

@@ -1,0 +1,68 @@
+//go:build linux
+
+package bench
+
+import (
+	"bytes"
+	"fmt"
+	"html"
+	"io"
+	"slices"
+	"time"
+)
+
+type report struct {
+	floor, usher, isolated, native, opa, scc, crowded, large, huge *row
+	cold, warm                                                     []time.Duration
+}
+
+func (r report) rows() []*row {
+	return []*row{r.floor, r.usher, r.isolated, r.native, r.opa, r.scc, r.crowded, r.large, r.huge}
+}
+
+func micros(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }
+
+func (r *row) cost() float64 { return micros(median(r.cpu)) }
+
+func (r report) print(out io.Writer) {
+	fmt.Fprintln(out, "\n| Server | CPU per request (range) | Requests a second | p50 | p99 | Memory (peak) |\n|---|--:|--:|--:|--:|--:|")
+	for _, row := range r.rows() {
+		latency := "| |"
+		if row.paced {
+			latency = fmt.Sprintf("| %.0f µs | %.0f µs", micros(median(row.latencies)), micros(percentile(row.latencies, 0.99)))
+		}
+		fmt.Fprintf(out, "| %s | %.1f µs (%.1f-%.1f) | %.0f %s | %.0f MiB (%.0f) |\n", row.name, row.cost(),
+			micros(slices.Min(row.cpu)), micros(slices.Max(row.cpu)), median(row.rates), latency, row.resident, row.highMark)
+	}
+	fmt.Fprintln(out, "\n| CPU per request | Ratio |\n|---|--:|")
+	for _, pair := range [][2]*row{
+		{r.opa, r.usher}, {r.native, r.usher}, {r.usher, r.floor}, {r.isolated, r.opa}, {r.scc, r.native},
+		{r.crowded, r.usher}, {r.large, r.usher}, {r.huge, r.usher},
+	} {
+		fmt.Fprintf(out, "| %s ÷ %s | %.2f |\n", pair[0].name, pair[1].name, pair[0].cost()/pair[1].cost())
+	}
+	cold, warm := median(r.cold), median(r.warm)
+	fmt.Fprintf(out, "\nStart with ten plugins, on one core: %d ms cold, %d ms with a warm cache (%.2f of it).\n\n",
+		cold.Milliseconds(), warm.Milliseconds(), warm.Seconds()/cold.Seconds())
+}
+
+// chart draws CPU per request as SVG bars, on a ground of its own so that it
+// reads on light and dark pages alike.
+func (r report) chart() []byte {
+	const left, span, step = 230, 420, 34
+	bars := []*row{r.floor, r.usher, r.isolated, r.native, r.opa}
+	longest := max(r.isolated.cost(), r.native.cost(), r.opa.cost())
+	var svg bytes.Buffer
+	fmt.Fprintf(&svg, `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 740 %d" font-family="sans-serif" font-size="13" fill="#1f2933">`+"\n", 60+step*len(bars))
+	fmt.Fprintln(&svg, `<rect width="100%" height="100%" rx="6" fill="#fff"/>`)
+	fmt.Fprintln(&svg, `<text x="16" y="28" font-size="15" font-weight="bold">Server CPU per request: ten pod checks over TLS (less is better)</text>`)
+	for i, bar := range bars {
+		y, width, colour := 46+step*i, span*bar.cost()/longest, "#9aa5b1"
+		if bar == r.usher || bar == r.isolated {
+			colour = "#1f6feb"
+		}
+		fmt.Fprintf(&svg, `<text x="%d" y="%d" text-anchor="end">%s</text><rect x="%d" y="%d" width="%.1f" height="22" fill="%s"/><text x="%.1f" y="%d">%.0f µs</text>`+"\n",
+			left-10, y+16, html.EscapeString(bar.name), left, y, width, colour, left+width+8, y+16, bar.cost())
+	}
+	return append(svg.Bytes(), "</svg>\n"...)
+}

@@ -1,0 +1,48 @@
+package server_test
+
+import (
+	"log/slog"
+	"path/filepath"
+	"testing"
+
+	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/engine"
+	"github.com/usher-admission/usher/host/internal/enginetest"
+	"github.com/usher-admission/usher/host/internal/loader"
+	"github.com/usher-admission/usher/host/internal/policy"
+	"github.com/usher-admission/usher/host/internal/server"
+	"github.com/usher-admission/usher/host/internal/telemetry"
+	"github.com/usher-admission/usher/host/internal/testguest"
+)
+
+// BenchmarkTenPlugins is a whole request but for the network: parse, match, ten
+// Wasm calls with deadlines, reply and metrics. Run it with -cpu 1,2.
+func BenchmarkTenPlugins(b *testing.B) {
+	definitions, err := policy.ReadFiles([]string{"../../../examples/pod-checks"})
+	if err != nil {
+		b.Fatal(err)
+	}
+	for _, definition := range definitions {
+		definition.Spec.Module.Wasm = testguest.Build(b, filepath.Dir(definition.Origin.File))
+	}
+	env := admission.Environment{Logger: slog.New(slog.DiscardHandler)}
+	modules := loader.New(loader.Options{Logger: env.Logger})
+	defer modules.Close()
+	policies := modules.LoadAll(b.Context(), env, definitions)
+	defer loader.Close(policies)
+	if err := loader.Errors(policies); err != nil {
+		b.Fatal(err)
+	}
+	e := engine.New(engine.Config{Env: env, CallsPerPolicy: server.DefaultRequests / 2}, policies)
+	s := server.New(server.Config{Engine: e, Observers: []server.Observer{telemetry.NewMetrics(e), telemetry.Log{Logger: env.Logger}}})
+	review := enginetest.Review(b, "pods-create-by-controller")
+
+	b.Run("validate", func(b *testing.B) {
+		b.ReportAllocs()
+		b.RunParallel(func(more *testing.PB) {
+			for answer := s.InProcess(b, "/validate", review); more.Next(); {
+				answer()
+			}
+		})
+	})
+}
