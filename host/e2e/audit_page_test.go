@@ -22,6 +22,8 @@ import (
 // hostileText tries to leave an attribute, an element, a script and a comment.
 const hostileText = `"'></option></pre></script>--><img src=/x onerror=document.title=1><script>document.title=2</script>`
 
+type browserStep = chromedp.Action[chromedp.Void]
+
 func hostileAuditPage(t *testing.T) string {
 	hostile := harness.Must(json.Marshal(hostileText))(t)
 	const pod = `{"apiVersion":"v1","kind":"Pod","metadata":{"name":%s,"namespace":%q},"spec":{"serviceAccountName":%s,` +
@@ -73,18 +75,17 @@ func TestAuditPageInABrowser(t *testing.T) {
 	}))
 	defer server.Close()
 
-	expect := func(expression, want string, first ...chromedp.Action) {
+	expect := func(expression, want string, first ...browserStep) {
 		t.Helper()
-		var got string
-		harness.Check(t, chromedp.Run(browser, append(first, chromedp.Evaluate("String("+expression+")", &got))...))
-		if got != want {
+		harness.Check(t, chromedp.Do(browser, first...))
+		if got := harness.Must(chromedp.Run(browser, chromedp.Evaluate[string]("String("+expression+")")))(t); got != want {
 			t.Errorf("%s is %q, want %q", expression, got, want)
 		}
 	}
 	visible := func(rows string) string {
 		return `[...document.querySelectorAll("` + rows + `")].filter(row => row.checkVisibility()).map(row => row.dataset.namespace)`
 	}
-	click := func(selector string) chromedp.Action { return chromedp.Click(selector, chromedp.ByQuery) }
+	click := func(selector string) browserStep { return chromedp.Click(chromedp.CSS(selector)) }
 
 	expect(`document.title.startsWith("usher audit of ") && document.title.endsWith("<b>objects.json")`, "true", chromedp.Navigate(server.URL))
 	expect(`[document.scripts.length, document.images.length]`, "1,0")
@@ -100,9 +101,9 @@ func TestAuditPageInABrowser(t *testing.T) {
 	expect(visible(".finding"), "shop,shop", click(".bar[data-value=shop]"))
 	expect(visible(".grant"), "shop,shop")
 	expect(`document.getElementById("shown").textContent`, "2 of 4")
-	expect(`document.getElementById("none").checkVisibility()`, "true", chromedp.SendKeys("#search", "sys_time", chromedp.ByQuery))
+	expect(`document.getElementById("none").checkVisibility()`, "true", chromedp.SendKeys(chromedp.CSS("#search"), "sys_time"))
 	expect(visible(".finding"), "lab", click(".bar[data-value=shop]"))
-	expect(visible(".row"), "(cluster)", click("button[type=reset]"), chromedp.SendKeys("#result", "w", chromedp.ByQuery))
+	expect(visible(".row"), "(cluster)", click("button[type=reset]"), chromedp.SendKeys(chromedp.CSS("#result"), "w"))
 	expect(`document.querySelector(".finding[open] li").checkVisibility()`, "true", click(".finding:not([hidden]) summary"))
 	if count := fetches.Load(); count > 0 {
 		t.Errorf("the page fetched %d more files", count)
