@@ -35,7 +35,7 @@ func (m *module) admitRole(ctx context.Context, req *admission.Request, resp *ad
 		if err != nil {
 			return err
 		}
-		if scc != "" {
+		if scc != "" && !isRoleOfDefaultSCC(req, &rule) {
 			m.PrivilegedSCCs.Report(resp, path, "grants "+scc+"; "+narrowerSCC)
 		}
 	}

@@ -73,6 +73,9 @@ func TestPrivilegedSCCs(t *testing.T) {
 			`warning: rules[0]: grants SCC "privileged", which allows privileged containers` + advice + "\n" +
 			`warning: rules[1]: grants SCC "pids", which allows the host's PID namespace` + advice + "\n" +
 			`warning: rules[2]: grants SCC "caps", which allows capability SYS_ADMIN` + advice},
+		{name: "a default SCC's own role", object: aRole(sccRolePrefix+"privileged", use("privileged"))},
+		{name: "another default SCC's role", object: aRole(sccRolePrefix+"restricted", use("privileged")),
+			want: `warning: rules[0]: grants SCC "privileged", which allows privileged containers` + advice},
 		{name: "all of them", object: aRole("r", use()), want: "warning: rules[0]: grants every SCC, the privileged ones too" + advice},
 		{name: "a binding", state: sccs, object: aBinding("shop/b", "ClusterRole mounter", "ServiceAccount app"),
 			want: `warning: roleRef: ClusterRole "mounter" grants SCC "mounts", which allows hostPath volumes` + advice},

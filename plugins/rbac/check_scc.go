@@ -79,6 +79,13 @@ func (m *module) privilegedSCCIn(ctx context.Context, rules ...rbacv1.PolicyRule
 	return "", nil
 }
 
+// isRoleOfDefaultSCC spares the roles that come with the default SCCs. It is their
+// bindings that are reported.
+func isRoleOfDefaultSCC(req *admission.Request, rule *rbacv1.PolicyRule) bool {
+	return req.Namespace == "" && len(rule.ResourceNames) == 1 &&
+		req.Name == sccRolePrefix+rule.ResourceNames[0] && slices.Contains(defaultSCCs, rule.ResourceNames[0])
+}
+
 // admitSCC judges who is given an SCC. Its content is for the scc module to judge.
 func (m *module) admitSCC(req *admission.Request, resp *admission.Response) {
 	scc, old, ok := decodeBoth[sccFields](req, resp)

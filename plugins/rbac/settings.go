@@ -44,7 +44,7 @@ func defaultSettings(env admission.Environment) settings {
 		DefaultSCCs:           admission.SeverityWarn,
 		PublicRoles: []string{
 			"basic-user", "system:oauth-token-deleter", "system:scope-impersonation", "system:webhook",
-			sccRolePrefix + "restricted-v2", sccRolePrefix + "restricted-v3",
+			"system:cluster-trust-bundle-discovery", sccRolePrefix + "restricted-v2", sccRolePrefix + "restricted-v3",
 		},
 	}
 }
