@@ -120,6 +120,8 @@ func TestOpenShiftKeepsItsSCCs(t *testing.T) {
 		return nil
 	})
 	usher := cluster.Install(t, "--openshift", "--enforce")
+	// The replica must see it for itself too.
+	cluster.Apply(t, strings.Replace(usher.Manifests(t, "--openshift", "--enforce"), `openshift: "true"`, `openshift: "false"`, 1))
 	replica := usher.StartReplica(t, quick()...)
 	cluster.Apply(t, labelPolicy(t, "team", "configmaps", "team", ""))
 	usher.AwaitPolicies(t, "rbac", "pv", "identity", "nodeselector", "team")

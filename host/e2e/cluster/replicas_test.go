@@ -61,7 +61,7 @@ func TestReplicas(t *testing.T) {
 		t.Error("the CA is still the first one")
 	}
 
-	t.Run("losing leaders while namespaces are created leaves no shared range", func(t *testing.T) {
+	t.Run("killing the leader while 200 namespaces are created leaves no shared range", func(t *testing.T) {
 		killed := leader(t, cluster, replicas)
 		usher.Proxy.Remove(killed.Address)
 		var creating errgroup.Group

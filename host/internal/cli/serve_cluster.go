@@ -8,8 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/spf13/cobra"
-
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/cluster"
 	"github.com/usher-admission/usher/host/internal/cluster/livestate"
@@ -18,11 +16,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/loader"
 	"github.com/usher-admission/usher/host/internal/policy"
 )
-
-// serveClusterFlags is empty: replicas take their settings from the cluster.
-type serveClusterFlags struct{}
-
-func (*serveClusterFlags) register(*cobra.Command) {}
 
 // clusterBackend serves a cluster's state. Only a process that has the installed
 // service account, and no --policies, is a replica and writes to the cluster. So
