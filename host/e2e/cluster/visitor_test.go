@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"fmt"
 	"path/filepath"
 	"testing"
 
@@ -24,7 +23,8 @@ func TestCommandsThatOnlyRead(t *testing.T) {
 	}
 	t.Run("serve says what the cluster lacks", func(t *testing.T) {
 		cannotServe(t, "usher install")
-		cannotServe(t, `policy "scc": security.openshift.io/v1/SecurityContextConstraints`, "--policies", sccPolicy)
+		reader := policyYAML("reader", "module: {builtin: scc}, reads: [{apiVersion: example.com/v1, kind: Widget}]")
+		cannotServe(t, `policy "reader": example.com/v1/Widget`, "--policies", harness.WriteFile(t, "policy.yaml", reader))
 	})
 
 	usher := cluster.Install(t)
@@ -60,7 +60,7 @@ func TestCommandsThatOnlyRead(t *testing.T) {
 		usher.AwaitPolicies(t, "scc")
 		stored := harness.Must(cluster.Dynamic.Resource(harness.Policies).Get(ctx, "scc", get))(t)
 		file := harness.WriteFile(t, "scc.json", string(harness.Must(stored.MarshalJSON())(t)))
-		pod := fmt.Sprint("apiVersion: v1\nkind: Pod\nmetadata: {name: demo}\n", "spec: {hostPID: true, containers: [{name: a, image: a}]}\n")
+		pod := "apiVersion: v1\nkind: Pod\nmetadata: {name: demo}\nspec: {hostPID: true, containers: [{name: a, image: a}]}\n"
 		result := harness.Run(t, "check", harness.WriteFile(t, "pod.yaml", pod), "--policies", file)
 		harness.Check(t, contains(result.Stdout+result.Stderr, "hostPID"))
 	})

@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+	"time"
 )
 
 // Command returns an usher command that sees none of the caller's own
@@ -35,7 +36,13 @@ func Run(t testing.TB, args ...string) Result {
 	var stdout, stderr strings.Builder
 	command := Command(t, args...)
 	command.Stdout, command.Stderr, command.SysProcAttr = &stdout, &stderr, endWithParent()
-	if err := command.Run(); !errors.As(err, new(*exec.ExitError)) {
+	Check(t, command.Start())
+	tooLong := time.AfterFunc(2*Patience, func() { _ = command.Process.Kill() })
+	err := command.Wait()
+	if !tooLong.Stop() {
+		t.Fatalf("usher %s did not finish:\n%s", strings.Join(args, " "), &stderr)
+	}
+	if !errors.As(err, new(*exec.ExitError)) {
 		Check(t, err)
 	}
 	return Result{stdout.String(), stderr.String(), command.ProcessState.ExitCode(), command.ProcessState}

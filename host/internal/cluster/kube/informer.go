@@ -15,6 +15,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/apimachinery/pkg/watch"
 	"k8s.io/client-go/tools/cache"
+	"k8s.io/klog/v2"
 
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/admission/memstate"
@@ -83,15 +84,21 @@ func Refused(err error) bool {
 }
 
 func (i *Informer) run(ctx context.Context) {
-	backoff := retry
+	backoff, warned := retry, false
 	for {
 		began := time.Now()
-		if err := i.follow(ctx); err != nil && ctx.Err() == nil && (Refused(err) || i.Err() != nil) {
+		err := i.follow(ctx)
+		if time.Since(began) > time.Minute {
+			backoff, warned = retry, false
+		}
+		switch {
+		case err == nil || ctx.Err() != nil:
+		case Refused(err) || i.Err() != nil:
 			i.err.Store(&err)
 			i.changed()
-		}
-		if time.Since(began) > time.Minute {
-			backoff = retry
+		case !warned:
+			warned = true
+			klog.ErrorS(err, "cannot refresh a cache, so its last copy stands", "kind", i.query.Kind.String())
 		}
 		select {
 		case <-ctx.Done():
@@ -122,7 +129,9 @@ func (i *Informer) follow(ctx context.Context) error {
 		},
 	}
 	backoff := retry
-	reflector := cache.NewReflectorWithOptions(source, nil, sink{i}, cache.ReflectorOptions{Name: i.query.Kind.String(), Backoff: &backoff})
+	reflector := cache.NewReflectorWithOptions(source, nil, sink{i}, cache.ReflectorOptions{
+		Name: resource.Resource, TypeDescription: i.query.Kind.String(), Backoff: &backoff,
+	})
 	return i.client.vanished(i.query.Kind, reflector.ListAndWatchWithContext(ctx))
 }
 
