@@ -79,7 +79,7 @@ const (
 
 func (k Kind) String() string { return [...]string{"function", "table", "memory", "global"}[k] }
 
-// The opcodes that have immediates, or that Rewrite emits.
+// The opcodes that have immediates, or that Rewrite looks for or emits.
 const (
 	opUnreachable  = 0x00
 	opNop          = 0x01
@@ -105,6 +105,8 @@ const (
 	opTableGet     = 0x25
 	opTableSet     = 0x26
 	opFirstAccess  = 0x28
+	opI32LoadByte  = 0x2d
+	opFirstStore   = 0x36
 	opLastAccess   = 0x3e
 	opMemorySize   = 0x3f
 	opMemoryGrow   = 0x40
@@ -117,6 +119,9 @@ const (
 	opI32Add       = 0x6a
 	opI32Sub       = 0x6b
 	opI32ShiftDown = 0x76
+	opI64Add       = 0x7c
+	opI32WrapI64   = 0xa7
+	opI64ExtendI32 = 0xad
 	opLastNumeric  = 0xc4
 	opRefNull      = 0xd0
 	opRefIsNull    = 0xd1
@@ -124,6 +129,21 @@ const (
 	opBulkPrefix   = 0xfc
 	opVectorPrefix = 0xfd
 )
+
+// accessBytes is the width of each load and store, from opFirstAccess on.
+var accessBytes = [...]byte{4, 8, 4, 8, 1, 1, 2, 2, 1, 1, 2, 2, 4, 4, 4, 8, 4, 8, 1, 2, 1, 2, 4}
+
+// numericOperands is how many values a numeric instruction takes.
+func numericOperands(op byte) int {
+	switch {
+	case op == 0x45, op == 0x50, // eqz
+		op >= 0x67 && op <= 0x69, op >= 0x79 && op <= 0x7b, // counting bits
+		op >= 0x8b && op <= 0x91, op >= 0x99 && op <= 0x9f, // abs to sqrt
+		op >= opI32WrapI64: // conversions
+		return 1
+	}
+	return 2
+}
 
 // The opcodes that follow opBulkPrefix. Those below are saturating conversions.
 const (

@@ -14,7 +14,9 @@ func (f *function) instruction() {
 		f.blocks, f.straight = append(f.blocks, block{}), f.straight && op == opBlock
 	case opLoop:
 		f.blockType()
-		f.openLoop()
+		if f.openLoop(); r.file[start+1] == typeEmpty {
+			f.findDispatcher()
+		}
 	case opEnd:
 		f.closeBlock()
 	case opBrTable:
@@ -55,9 +57,11 @@ func (f *function) instruction() {
 		f.memoryIndex()
 		f.weight += smallWeight * int(op-opMemorySize)
 	case opI32Const:
-		if value := r.signed(32); value >= 0 && value <= maxFixedBytes {
+		value := r.signed(32)
+		if value >= 0 && value <= maxFixedBytes {
 			f.constantEnd, f.constant = r.pos, int(value)
 		}
+		f.shortenJump(uint32(value))
 	case opI64Const:
 		r.signed(64)
 	case opF32Const:

@@ -51,6 +51,7 @@ type function struct {
 	leadingLoop charge
 	// constantEnd is where the latest small i32.const ended, and constant its value.
 	constantEnd, constant int
+	dispatcher            dispatcher
 }
 
 type block struct {
@@ -64,6 +65,11 @@ type charge struct{ priceAt, weight int }
 func (f *function) meter(r *reader, signature Signature) {
 	*f = function{rewriter: f.rewriter, r: r, body: f.body[:0], blocks: append(f.blocks[:0], block{}), straight: true}
 	groups, locals := f.readLocals(len(signature.Params))
+	if merged := f.frames.merge(*r, uint32(f.localCount)); merged != nil {
+		r = &reader{file: merged}
+		f.r, f.localCount = r, f.localCount+1
+		groups, locals = groups+1, append(locals, 1, typeI32)
+	}
 	for f.copied = r.pos; len(f.blocks) > 0; {
 		f.instruction()
 	}
@@ -139,7 +145,8 @@ func (f *function) openLoop() {
 
 func (f *function) closeBlock() {
 	closed := f.blocks[len(f.blocks)-1]
-	if f.blocks = f.blocks[:len(f.blocks)-1]; closed.priceAt == 0 {
+	f.blocks = f.blocks[:len(f.blocks)-1]
+	if f.dispatcher.open = min(f.dispatcher.open, len(f.blocks)); closed.priceAt == 0 {
 		return
 	}
 	if closed.priceAt == f.leadingLoop.priceAt {

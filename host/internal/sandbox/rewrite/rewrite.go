@@ -68,6 +68,7 @@ type rewriter struct {
 	appendedTypes                map[Signature]uint32
 	references                   map[uint32]uint32
 
+	frames                 frameMerger
 	locals, elementEntries int
 	usesSegments           bool
 }

@@ -161,6 +161,10 @@ func (w *rewriter) takeData(r *reader) {
 	if int64(offset)+int64(len(data)) > w.result.MemoryBytes {
 		r.fail("a data segment lies outside the memory")
 	}
+	if w.result.Data == nil { // Go emits tens of thousands.
+		section := *w.sections[sectionData]
+		w.result.Data = make([]Segment, 0, section.u32())
+	}
 	w.result.Data = append(w.result.Data, Segment{offset, data})
 	w.out[sectionData].add(emptySegment)
 }

@@ -1,0 +1,58 @@
+package rewrite
+
+// Go's compiler has no goto to work with, so it makes each function a loop that
+// starts by dispatching on a local:
+//
+//	loop  block block ... block  local.get $next  br_table ...  end ... end ... end
+//
+// Every jump is then `i32.const N  local.set $next  br $loop`, which would cost a
+// fuel charge and an indirect branch. A jump forward can go straight to the end
+// of the block that the table would choose, since that block is still open.
+
+// dispatcher is the latest loop of that shape in a function.
+type dispatcher struct {
+	// loop and targets are positions in the function's stack of blocks.
+	loop    int
+	targets []int
+	local   uint32
+	// open counts the blocks that have stayed open since the table was read. It is
+	// zero if there is no dispatcher.
+	open int
+}
+
+// findDispatcher looks ahead from the start of a loop that takes no values.
+func (f *function) findDispatcher() {
+	r, open := *f.r, len(f.blocks)
+	op := r.byte()
+	for ; op == opBlock && r.byte() == typeEmpty; op = r.byte() {
+		open++
+	}
+	if op != opLocalGet {
+		return
+	}
+	local := r.u32()
+	if r.byte() != opBrTable {
+		return
+	}
+	targets := f.dispatcher.targets[:0]
+	for range r.count("labels", unlimited) + 1 {
+		targets = append(targets, open-1-int(r.index("label", open)))
+	}
+	f.dispatcher = dispatcher{loop: len(f.blocks) - 1, targets: targets, local: local, open: open}
+}
+
+// shortenJump handles a jump through the dispatcher, if one follows a constant.
+func (f *function) shortenJump(constant uint32) {
+	d, r := &f.dispatcher, *f.r
+	if d.open <= d.loop || r.byte() != opLocalSet || r.u32() != d.local {
+		return
+	}
+	start, innermost := r.pos, len(f.blocks)-1
+	if r.byte() != opBr || uint64(r.u32()) != uint64(innermost-d.loop) {
+		return
+	}
+	if target := d.targets[min(constant, uint32(len(d.targets)-1))]; target > d.loop && target < d.open {
+		f.r.pos = r.pos
+		f.replace(start, opBr, uint32(innermost-target))
+	}
+}
