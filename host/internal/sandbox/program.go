@@ -126,7 +126,9 @@ func (p *Program) compile(code []byte, cacheDir string) (err error) {
 		config = config.WithCompilationCache(p.cache)
 	}
 	p.runtime = wazero.NewRuntimeWithConfig(context.Background(), config)
-	p.compiled, err = p.runtime.CompileModule(context.Background(), code)
+	if p.compiled, err = p.runtime.CompileModule(context.Background(), code); err == nil {
+		dropBodies(p.compiled)
+	}
 	return err
 }
 

@@ -3,7 +3,6 @@ package sandbox
 import (
 	"crypto/rand"
 	"encoding/binary"
-	"fmt"
 	"strings"
 
 	"github.com/usher-admission/usher/host/internal/sandbox/rewrite"
@@ -58,16 +57,17 @@ func wasiFunction(name ImportName, wanted rewrite.Signature) (HostFunc, bool) {
 	if function, ok := wasi[name.Name]; ok {
 		return function, true
 	}
-	family, _, _ := strings.Cut(name.Name, "_")
-	switch {
-	case family == "path":
-		return forbidden(wanted, fmt.Errorf("asked for a file with %s, but plugins have no files", name)), true
-	case family == "sock":
-		return forbidden(wanted, fmt.Errorf("asked for a socket with %s, but plugins have no network", name)), true
-	case family == "proc":
-		return forbidden(wanted, fmt.Errorf("called %s, but plugins have no signals", name)), true
-	case family == "fd" && strings.HasPrefix(wanted.Params, i32) && wanted.Results == i32:
+	if wanted.Results != i32 {
+		return HostFunc{}, false
+	}
+	// Asking is no fault: libraries look for files that they can do without.
+	switch family, _, _ := strings.Cut(name.Name, "_"); family {
+	case "path", "sock":
+		return HostFunc{wanted, func(Caller) uint32 { return errnoBadFile }}, true
+	case "fd":
 		return HostFunc{wanted, otherFileCall}, true
+	case "proc":
+		return HostFunc{wanted, func(Caller) uint32 { return errnoNotSupported }}, true
 	}
 	return HostFunc{}, false
 }

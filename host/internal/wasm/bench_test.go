@@ -2,7 +2,6 @@ package wasm_test
 
 import (
 	"context"
-	"os"
 	"path/filepath"
 	"sync"
 	"testing"
@@ -11,7 +10,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/policy"
 	"github.com/usher-admission/usher/host/internal/testguest"
 	"github.com/usher-admission/usher/host/internal/wasm"
-	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
 // podChecks builds the ten example plugins, and reads the settings of each.
@@ -42,16 +40,6 @@ func loadAll(b *testing.B, runtime *wasm.Runtime, codes, settings [][]byte, isol
 		b.FailNow()
 	}
 	return modules
-}
-
-func capturedRequest(t testing.TB) *admission.Request {
-	text, err := os.ReadFile("../../testdata/reviews/pods-create-by-controller.json")
-	must(t, err)
-	review, err := jsontree.Parse(text)
-	must(t, err)
-	req, err := admission.NewRequest(review.Get("request"))
-	must(t, err)
-	return req
 }
 
 func BenchmarkTenPlugins(b *testing.B) {
