@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+
+	registrationv1 "k8s.io/api/admissionregistration/v1"
+
+	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/printable"
+)
+
+func printInspection(out io.Writer, found inspection) error {
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	row := func(label string, lines ...string) {
+		for _, line := range lines {
+			if line != "" {
+				fmt.Fprintf(table, "%s\t%s\n", label, printable.Line(line))
+				label = ""
+			}
+		}
+	}
+	list := func(label string, lines []string, none string) {
+		if len(lines) == 0 {
+			lines = []string{none}
+		}
+		row(label, lines...)
+	}
+	var phases, rules, settings, needs []string
+	if found.Mutates {
+		phases = append(phases, "mutate")
+	}
+	if found.Validates {
+		phases = append(phases, "validate")
+	}
+	for _, rule := range found.Rules {
+		rules = append(rules, inspectedRule(rule))
+	}
+	for _, setting := range found.Settings {
+		settings = append(settings, inspectedSetting(setting))
+	}
+	for _, read := range found.Reads {
+		needs = append(needs, "reads "+read.APIVersion+" "+read.Kind.Kind)
+	}
+	if found.CanI {
+		needs = append(needs, "canI")
+	}
+
+	row("Name:", found.Name)
+	row("Description:", found.Description)
+	row("Source:", found.Source)
+	row("Protocol:", found.Protocol)
+	if found.SHA256 != "" {
+		row("Size:", mebibytes(found.Bytes))
+		row("SHA-256:", found.SHA256)
+	}
+	row("Phases:", strings.Join(phases, ", "))
+	list("Rules:", rules, "none, so the policy must give them")
+	list("Settings:", settings, "none declared")
+	list("Needs:", needs, "nothing")
+	return table.Flush()
+}
+
+// inspectedRule reads like "CREATE, UPDATE deployments in apps/v1".
+func inspectedRule(rule admission.Rule) string {
+	var operations, versions []string
+	for _, operation := range rule.Operations {
+		operations = append(operations, string(operation))
+	}
+	for _, group := range rule.APIGroups {
+		for _, version := range rule.APIVersions {
+			versions = append(versions, strings.TrimPrefix(group+"/"+version, "/"))
+		}
+	}
+	text := strings.Join(operations, ", ") + " " + strings.Join(rule.Resources, ", ") + " in " + strings.Join(versions, ", ")
+	if rule.Scope != nil && *rule.Scope != registrationv1.AllScopes {
+		text += " (scope " + string(*rule.Scope) + ")"
+	}
+	return text
+}
+
+func inspectedSetting(setting admission.Setting) string {
+	text, traits := setting.Name, setting.Type
+	if setting.Required {
+		traits = strings.TrimPrefix(traits+", required", ", ")
+	}
+	if traits != "" {
+		text += " (" + traits + ")"
+	}
+	if setting.Description != "" {
+		text += ": " + setting.Description
+	}
+	return text
+}
