@@ -21,6 +21,7 @@ import (
 )
 
 func TestReplicas(t *testing.T) {
+	t.Parallel() // It mostly waits for leases to expire.
 	cluster := harness.Start(t, harness.Options{})
 	ctx, usher, ann := t.Context(), cluster.Install(t, "--enforce"), tenant(t, cluster)
 	cluster.CreateNamespace(t, "shop", nil)
@@ -87,6 +88,7 @@ func TestReplicas(t *testing.T) {
 
 // A leader that stalls past its lease wakes up believing that it still leads.
 func TestStalledLeaderSharesNoRange(t *testing.T) {
+	t.Parallel()
 	cluster := harness.Start(t, harness.Options{})
 	usher := cluster.Install(t)
 	// They are not behind the proxy, so a stalled one delays no request.

@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -68,7 +69,11 @@ func (p *Process) Log() string {
 
 func (p *Process) lastLines(count int) string {
 	lines := strings.Split(strings.TrimSpace(p.Log()), "\n")
-	return strings.Join(lines[max(0, len(lines)-count):], "\n")
+	var text strings.Builder
+	for _, line := range lines[max(0, len(lines)-count):] {
+		fmt.Fprintf(&text, "%.400s\n", line)
+	}
+	return text.String()
 }
 
 // Signal sends a signal, unless the process has ended.
