@@ -18,12 +18,11 @@ import (
 // [Value], or any view of package k8s.
 type Field interface{ Pointer() Pointer }
 
-// Map is a JSON object to write, and List a JSON array. Their members are any
-// values that [Request.Set] takes.
-type (
-	Map  = map[string]any
-	List = []any
-)
+// Map is a JSON object to write. It holds any values that [Request.Set] takes.
+type Map = map[string]any
+
+// List is a JSON array to write. It holds any values that [Request.Set] takes.
+type List = []any
 
 // RawJSON is JSON text to write as it is.
 type RawJSON string

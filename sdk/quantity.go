@@ -91,9 +91,10 @@ func (q Quantity) MarshalText() ([]byte, error) { return []byte(q.String()), nil
 
 // quantity keeps the range symmetric, so that every amount can be negated.
 func quantity(whole int64, nanos int32, binary bool) Quantity {
-	if whole == math.MaxInt64 {
+	switch whole {
+	case math.MaxInt64:
 		nanos = 0
-	} else if whole == math.MinInt64 {
+	case math.MinInt64:
 		whole, nanos = -math.MaxInt64, 0
 	}
 	return Quantity{whole, nanos, binary}
