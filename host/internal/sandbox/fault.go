@@ -3,6 +3,7 @@ package sandbox
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/usher-admission/usher/host/internal/guest"
@@ -25,15 +26,27 @@ func (in *Instance) explain(err error) error {
 	case lastWords != "":
 		cause = errors.New(lastWords)
 	case t.exit != nil:
-		cause = fmt.Errorf("exited with code %d", *t.exit)
+		cause = fmt.Errorf("exited with code %d%s", *t.exit, lastLine(printed))
 	default:
-		cause = errors.New("trapped: " + trap)
+		cause = errors.New("trapped: " + trap + lastLine(printed))
 	}
 	// Go prints a better stack than the one that wazero sees.
 	if strings.Contains(printed, "\ngoroutine ") {
 		trace = ""
 	}
 	return guest.WrapFault(cause, strings.TrimSpace(printed)+"\n"+trace)
+}
+
+// lastLine is where other guests than those of panicMessage tend to say it.
+func lastLine(printed string) string {
+	lines := strings.Split(strings.TrimSpace(printed), "\n")
+	// JavaScript follows its message with an indented stack.
+	for _, line := range slices.Backward(lines) {
+		if line != "" && line[0] != ' ' && line[0] != '\t' {
+			return fmt.Sprintf(", after printing %.200q", line)
+		}
+	}
+	return ""
 }
 
 // panicMessage finds the line in which a Go, TinyGo or Rust guest says why it died.
