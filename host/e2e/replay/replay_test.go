@@ -112,9 +112,10 @@ func TestReplayOfRealTraffic(t *testing.T) {
 			expectChanges(t, flags(nodeselector+sccWarns))
 			stricter := expectChanges(t, flags(nodeselector+sccEnforces),
 				"newlyDenied scc ann 1", "patchChanged scc ann 1", fmt.Sprint("patchChanged scc ", controller, " ", replicas))
+			// An audit log does not say which policy made a patch.
+			patcher := map[string]string{"recording": "nodeselector"}[source]
 			expectChanges(t, flags(sccWarns),
-				"newlyAllowed nodeselector ann 1", map[string]string{"recording": "patchChanged nodeselector ann 2", "audit log": "patchChanged  ann 2"}[source],
-				map[string]string{"recording": "patchChanged nodeselector ", "audit log": "patchChanged  "}[source]+fmt.Sprint(controller, " ", replicas))
+				"newlyAllowed nodeselector ann 1", "patchChanged "+patcher+" ann 2", fmt.Sprintf("patchChanged %s %s %d", patcher, controller, replicas))
 
 			suite := harness.Output(t, append(flags(nodeselector+sccEnforces), "--test-case", stricter.Changes[0].Examples[0].ID)...)
 			if strings.Contains(suite, password) {

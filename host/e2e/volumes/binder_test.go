@@ -20,14 +20,17 @@ var (
 
 // explanation is a result of `usher explain -o json`.
 type explanation struct {
-	Name, Volume, Summary string
-	Candidates            []struct{ Name, Outcome string }
+	Name, Volume string
+	Explanations [1]struct {
+		Summary    string
+		Candidates []struct{ Name, Outcome string }
+	}
 }
 
 // possible lists the chosen volume and its ties, or "" for none.
 func (e explanation) possible() []string {
 	volumes := []string{e.Volume}
-	for _, candidate := range e.Candidates {
+	for _, candidate := range e.Explanations[0].Candidates {
 		if candidate.Outcome == "tied" {
 			volumes = append(volumes, candidate.Name)
 		}
@@ -79,7 +82,7 @@ func TestVolumeChoiceEqualsTheBinders(t *testing.T) {
 		}
 		for _, e := range append([]explanation{{Name: "last", Volume: "last"}}, foretold...) {
 			if e.Volume != "" && bound[e.Name] == "" {
-				return fmt.Errorf("claim %s is not bound; usher says that it %s", e.Name, e.Summary)
+				return fmt.Errorf("claim %s is not bound; usher says that it %s", e.Name, e.Explanations[0].Summary)
 			}
 		}
 		return nil
@@ -89,7 +92,7 @@ func TestVolumeChoiceEqualsTheBinders(t *testing.T) {
 	for _, e := range foretold {
 		switch possible := e.possible(); {
 		case !slices.Contains(possible, bound[e.Name]):
-			t.Errorf("claim %s got volume %q, but usher says that it %s (possible: %q)", e.Name, bound[e.Name], e.Summary, possible)
+			t.Errorf("claim %s got volume %q, but usher says that it %s (possible: %q)", e.Name, bound[e.Name], e.Explanations[0].Summary, possible)
 		case e.Volume == "":
 			unbound++
 		case len(possible) == 1:

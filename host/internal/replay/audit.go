@@ -63,11 +63,9 @@ func (l *auditLog) read(value jsontree.Value) (err error) {
 // writeOf returns nil for an event that admission has no part in, or that cannot
 // be replayed.
 func (l *auditLog) writeOf(event jsontree.Value) (*write, error) {
-	if !event.Get("verb").Exists() {
-		return nil, errors.New("it is not an audit event, which has a verb")
-	}
-	if !utf8.Valid(event.Raw()) {
-		return nil, errors.New("it is not UTF-8, as the API server wrote it")
+	received, err := checkEvent(event)
+	if err != nil {
+		return nil, err
 	}
 	operation := operationOf(event)
 	if stage := event.Get("stage"); operation == "" || stage.Exists() && !stage.Is("ResponseComplete") {
@@ -89,8 +87,7 @@ func (l *auditLog) writeOf(event jsontree.Value) (*write, error) {
 		}
 		return nil, err
 	}
-	// A time that cannot be read is only left out of the report.
-	verdict.Time, _ = time.Parse(time.RFC3339Nano, event.Get("requestReceivedTimestamp").Borrow())
+	verdict.Time = received
 
 	w, req := &write{caveats: built.caveats}, built.req
 	if !built.stored {
@@ -100,6 +97,25 @@ func (l *auditLog) writeOf(event jsontree.Value) (*write, error) {
 	}
 	w.validations = []*call{{Call: verdict, req: req}}
 	return w, nil
+}
+
+// checkEvent refuses what an export has retyped, since it would be misread: a
+// status code in quotes would pass for success. It returns the event's time.
+func checkEvent(event jsontree.Value) (received time.Time, err error) {
+	code, stamp := event.At("responseStatus", "code"), event.Get("requestReceivedTimestamp")
+	switch _, whole := code.IntOK(); {
+	case !event.Get("verb").Exists():
+		err = errors.New("it is not an audit event, which has a verb")
+	case !utf8.Valid(event.Raw()):
+		err = errors.New("it is not UTF-8; save the log as UTF-8")
+	case code.Exists() && !whole:
+		err = fmt.Errorf("responseStatus.code is %.20s, and must be a whole number", code.Raw())
+	case stamp.Exists():
+		if received, err = time.Parse(time.RFC3339Nano, stamp.Borrow()); err != nil {
+			err = fmt.Errorf("requestReceivedTimestamp is %.50s, and must be of the form 2026-01-31T12:00:00Z", stamp.Raw())
+		}
+	}
+	return received, err
 }
 
 // neverAsked mirrors what usher leaves out of its webhook configurations.
@@ -153,6 +169,10 @@ func (w *write) addPatches(annotations jsontree.Value, req *admission.Request, a
 			w.rounds = append(w.rounds, nil)
 		}
 		if inRound = ours; ours {
+			c.Outcomes = []record.Outcome{{Mode: policy.Enforce}}
+			for _, operation := range note.Get("patch").Items() {
+				c.Outcomes[0].Edited = append(c.Outcomes[0].Edited, jsontree.Pointer(operation.Get("path").String()))
+			}
 			w.rounds[len(w.rounds)-1] = append(w.rounds[len(w.rounds)-1], c)
 		}
 		if req, err = req.WithObject(c.output.Raw()); err != nil {

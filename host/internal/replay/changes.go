@@ -3,6 +3,7 @@ package replay
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -61,8 +62,8 @@ func refusals(kind ChangeKind, outcomes []record.Outcome) (changes []change) {
 // patchChanges says which fields differ, and never shows their values.
 func patchChanges(w *write, r *result) []change {
 	before, after := editsByPolicy(w.outcomes()), editsByPolicy(r.outcomes)
-	var policies []string
-	fields := map[string][]string{}
+	// fields is keyed by policy, and then by what happens to them.
+	fields := map[string]map[string][]string{}
 	for _, edit := range jsonedit.Diff(r.recorded, r.replayed) {
 		field := r.recorded.Find(edit.Path)
 		if value, err := jsontree.Parse(edit.Value); err == nil && edit.Op == jsonedit.Set && same(field, value) {
@@ -73,19 +74,21 @@ func patchChanges(w *write, r *result) []change {
 			verb = "drops"
 		} else if edit.Op == jsonedit.Set && field.Present() {
 			verb = "changes"
-		} else if edit.Op == jsonedit.Append {
-			verb = "adds to"
 		}
 		for _, name := range blame(edit.Path, before, after) {
 			if fields[name] == nil {
-				policies = append(policies, name)
+				fields[name] = map[string][]string{}
 			}
-			fields[name] = append(fields[name], verb+" "+cmp.Or(field.Path().String(), "the object"))
+			fields[name][verb] = append(fields[name][verb], cmp.Or(field.Path().String(), "the object"))
 		}
 	}
-	changes := make([]change, len(policies))
-	for i, name := range policies {
-		changes[i] = change{kind: PatchChanged, policy: name, reason: some(slices.Compact(slices.Sorted(slices.Values(fields[name]))), 4)}
+	var changes []change
+	for name, byVerb := range fields {
+		var clauses []string
+		for _, verb := range slices.Sorted(maps.Keys(byVerb)) {
+			clauses = append(clauses, verb+" "+some(slices.Compact(slices.Sorted(slices.Values(byVerb[verb]))), 6))
+		}
+		changes = append(changes, change{kind: PatchChanged, policy: name, reason: strings.Join(clauses, "; ")})
 	}
 	return changes
 }
@@ -125,7 +128,11 @@ func blame(path jsontree.Pointer, before, after map[string][]jsontree.Pointer) [
 		}
 	}
 	slices.Sort(blamed)
-	return slices.Compact(blamed)
+	// An audit log's patches have no policy's name, so any other is better.
+	if blamed = slices.Compact(blamed); len(blamed) > 1 && blamed[0] == "" {
+		return blamed[1:]
+	}
+	return blamed
 }
 
 // caveats say why a policy may have answered otherwise than it would in the cluster.

@@ -120,7 +120,7 @@ var modules = map[string]podModule{
 	}},
 	"no-deletes": {validate: func(_ *podModule, req *admission.Request, resp *admission.Response) {
 		if req.Operation == admission.Delete || req.Operation == admission.Connect {
-			resp.Deny("", fmt.Sprintf("%s%s", req.OldObject.Raw(), req.Object.Raw()))
+			resp.Deny("", strings.ReplaceAll(fmt.Sprintf("%s%s", req.OldObject.Raw(), req.Object.Raw()), "null", ""))
 		}
 	}},
 	"crashes": {validate: func(*podModule, *admission.Request, *admission.Response) { panic("oops") }},

@@ -54,7 +54,7 @@ type Group struct {
 type Example struct {
 	// ID is the uid of its first review, or its audit ID.
 	ID        string              `json:"id"`
-	Time      time.Time           `json:"time"`
+	Time      time.Time           `json:"time,omitzero"`
 	Operation admission.Operation `json:"operation"`
 	// Resource is written as in "deployments.apps/scale".
 	Resource  string `json:"resource"`

@@ -53,7 +53,11 @@ func policyTitle(name string) string {
 // writeExamples gives a reason once for a run of requests that share it.
 func (g *Group) writeExamples(line func(string, ...any)) {
 	for i, e := range g.Examples {
-		line("    %s  (%s, id %s)", e.title(), e.Time.UTC().Format("2006-01-02 15:04:05"), e.ID)
+		when := ""
+		if !e.Time.IsZero() {
+			when = e.Time.UTC().Format("2006-01-02 15:04:05, ")
+		}
+		line("    %s  (%sid %s)", e.title(), when, e.ID)
 		if next := i + 1; next < len(g.Examples) && g.Examples[next].Reason == e.Reason && slices.Equal(g.Examples[next].Caveats, e.Caveats) {
 			continue
 		}

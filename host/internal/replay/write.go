@@ -82,7 +82,8 @@ func (c *call) covers(policy, group string) bool {
 	if c.Policy != "" {
 		return c.Policy == policy
 	}
-	return c.Group == "all" || c.Group == group
+	// A policy that has just changed its group runs for both.
+	return c.Group == "all" || c.Group == group || slices.ContainsFunc(c.Outcomes, func(o record.Outcome) bool { return o.Policy == policy })
 }
 
 // repeats reports whether two calls ask the same policies.
