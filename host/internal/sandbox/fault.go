@@ -19,6 +19,10 @@ func (in *Instance) explain(err error) error {
 	trap = strings.TrimPrefix(trap, "wasm error: ")
 
 	cause, lastWords := t.fault, panicMessage(printed)
+	if lastWords == "" {
+		// TinyGo panics to stdout, which may have been taken for the reply.
+		lastWords = panicMessage(string(in.Reply[max(len(in.Reply)-4096, 0):]))
+	}
 	switch {
 	case cause != nil:
 	case int32(in.stack.Get()) < 0 || trap == "stack overflow":

@@ -54,5 +54,6 @@ func (f *function) shortenJump(constant uint32) {
 	if target := d.targets[min(constant, uint32(len(d.targets)-1))]; target > d.loop && target < d.open {
 		f.r.pos = r.pos
 		f.replace(start, opBr, uint32(innermost-target))
+		f.jump(uint32(innermost - target))
 	}
 }

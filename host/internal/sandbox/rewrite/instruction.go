@@ -6,30 +6,37 @@ import "strings"
 func (f *function) instruction() {
 	r := f.r
 	start := r.pos
-	f.weight++
+	f.add(1)
 	switch op := r.byte(); op {
-	case opUnreachable, opNop, opElse, opDrop, opSelect, opRefIsNull:
+	case opNop, opDrop, opSelect, opRefIsNull:
+	case opUnreachable:
+		f.endPath()
 	case opBlock, opIf:
 		f.blockType()
-		f.blocks, f.straight = append(f.blocks, block{}), f.straight && op == opBlock
+		f.openBlock()
+		f.straight = f.straight && op == opBlock
 	case opLoop:
 		f.blockType()
-		if f.openLoop(); r.file[start+1] == typeEmpty {
+		if f.startLoop(); r.file[start+1] == typeEmpty {
 			f.findDispatcher()
 		}
+	case opElse:
+		f.startElse()
 	case opEnd:
-		f.closeBlock()
+		f.endBlock()
 	case opBrTable:
 		for range r.count("labels", unlimited) {
-			r.index("label", len(f.blocks))
+			f.branch(r.index("label", len(f.blocks)))
 		}
 		fallthrough
-	case opBr, opBrIf:
-		r.index("label", len(f.blocks))
+	case opBr:
+		f.jump(r.index("label", len(f.blocks)))
+	case opBrIf:
+		f.branch(r.index("label", len(f.blocks)))
 		f.straight = false
 	case opReturn:
 		f.replace(start, opBr, uint32(len(f.blocks)-1))
-		f.straight = false
+		f.jump(uint32(len(f.blocks) - 1))
 	case opCall:
 		f.replace(start, op, f.function(r))
 		f.noteCall()
@@ -55,7 +62,7 @@ func (f *function) instruction() {
 		f.taint(start)
 	case opMemorySize, opMemoryGrow:
 		f.memoryIndex()
-		f.weight += smallWeight * int(op-opMemorySize)
+		f.add(smallWeight * int(op-opMemorySize))
 	case opI32Const:
 		value := r.signed(32)
 		if value >= 0 && value <= maxFixedBytes {
@@ -167,7 +174,7 @@ func (f *function) access() {
 	const alignments = 5
 	f.r.index("alignment", alignments)
 	f.r.u32()
-	f.weight += weightOfAccess
+	f.add(weightOfAccess)
 }
 
 func (f *function) memoryIndex() { f.r.expect(0, "memory index") }
@@ -179,5 +186,11 @@ func (f *function) segmentIndex() {
 
 func (f *function) noteCall() {
 	f.calls, f.straight = true, false
-	f.weight += weightOfCall
+	f.add(weightOfCall)
+}
+
+func (f *function) jump(label uint32) {
+	f.branch(label)
+	f.endPath()
+	f.straight = false
 }

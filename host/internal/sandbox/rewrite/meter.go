@@ -28,9 +28,6 @@ const (
 )
 
 // function meters one body after another, reusing its buffers.
-//
-// Each instruction is paid for in advance, at the header of the innermost loop
-// around it or else on entry, since it cannot run twice without passing there.
 type function struct {
 	*rewriter
 	r    *reader
@@ -38,32 +35,22 @@ type function struct {
 	// copied is the position up to which body has caught up with r.
 	copied int
 
-	// blocks has an entry for each open block, the function's own first.
-	blocks []block
-	// weight is that of the innermost loop so far, or of the function outside loops.
-	weight, totalWeight int
-	localCount          int
+	scale
+	localCount int
 
 	calls, usesScratch bool
 	// straight says that nothing so far could leave the function or enter another.
 	straight bool
 	// leadingLoop is a loop that is surely reached first, as in all of Go's code.
-	leadingLoop charge
+	leadingLoop region
 	// constantEnd is where the latest small i32.const ended, and constant its value.
 	constantEnd, constant int
 	dispatcher            dispatcher
 }
 
-type block struct {
-	// priceAt is zero unless the block is a loop.
-	priceAt, outerWeight int
-}
-
-// charge is a place in body where a price is filled in once it is known.
-type charge struct{ priceAt, weight int }
-
 func (f *function) meter(r *reader, signature Signature) {
-	*f = function{rewriter: f.rewriter, r: r, body: f.body[:0], blocks: append(f.blocks[:0], block{}), straight: true}
+	*f = function{rewriter: f.rewriter, r: r, body: f.body[:0], scale: f.scale, straight: true}
+	f.reset()
 	groups, locals := f.readLocals(len(signature.Params))
 	if merged := f.frames.merge(*r, uint32(f.localCount)); merged != nil {
 		r = &reader{file: merged}
@@ -75,7 +62,7 @@ func (f *function) meter(r *reader, signature Signature) {
 	}
 	r.finish()
 	f.catchUp(r.pos)
-	f.totalWeight += f.weight
+	f.endPath()
 
 	if f.usesScratch {
 		groups, locals = groups+1, append(locals, 1, typeI32)
@@ -83,16 +70,16 @@ func (f *function) meter(r *reader, signature Signature) {
 	prologue := append(appendU32(nil, groups), locals...)
 	var epilogue []byte
 	if f.calls {
-		frame := frameBytes + frameBytesPerLocal*f.localCount + f.totalWeight/weightPerFrameBytes
+		frame := frameBytes + frameBytesPerLocal*f.localCount + f.total/weightPerFrameBytes
 		prologue = appendAdjustment(prologue, f.stack, opI32Sub, frame)
 		prologue = append(appendIfNegative(prologue, f.stack), opUnreachable, opEnd)
 		epilogue = appendAdjustment(nil, f.stack, opI32Add, frame)
 	}
-	switch small := f.weight <= smallWeight; {
-	case small && f.leadingLoop.priceAt != 0:
-		f.setPrice(charge{f.leadingLoop.priceAt, f.leadingLoop.weight + f.weight})
-	case f.calls || !small:
-		prologue = f.appendRefuel(appendAdjustment(prologue, f.fuel, opI32Sub, price(f.weight)))
+	switch weight := f.current().heaviest; {
+	case weight <= smallWeight && f.leadingLoop.priceAt != 0:
+		f.setPrice(f.leadingLoop.priceAt, f.leadingLoop.heaviest+weight)
+	case f.calls || weight > smallWeight:
+		prologue = f.appendRefuel(appendAdjustment(prologue, f.fuel, opI32Sub, price(weight)))
 	}
 	// The body becomes a block, so that every way out passes the epilogue.
 	prologue = f.appendBlockType(append(prologue, opBlock), signature.Results)
@@ -131,7 +118,7 @@ func (f *function) replace(start int, op byte, immediate uint32) {
 	f.body, f.copied = appendU32(append(f.body, op), immediate), f.r.pos
 }
 
-func (f *function) openLoop() {
+func (f *function) startLoop() {
 	f.catchUp(f.r.pos)
 	f.body = append(appendU32(append(f.body, opGlobalGet), f.fuel), opI32Const)
 	priceAt := len(f.body)
@@ -140,29 +127,26 @@ func (f *function) openLoop() {
 	if f.straight {
 		f.leadingLoop.priceAt, f.straight = priceAt, false
 	}
-	f.blocks, f.weight = append(f.blocks, block{priceAt, f.weight}), 0
+	f.openLoop(priceAt)
 }
 
-func (f *function) closeBlock() {
-	closed := f.blocks[len(f.blocks)-1]
-	f.blocks = f.blocks[:len(f.blocks)-1]
-	if f.dispatcher.open = min(f.dispatcher.open, len(f.blocks)); closed.priceAt == 0 {
+func (f *function) endBlock() {
+	loop, isLoop := f.closeBlock()
+	if f.dispatcher.open = min(f.dispatcher.open, len(f.blocks)); !isLoop {
 		return
 	}
-	if closed.priceAt == f.leadingLoop.priceAt {
-		f.leadingLoop.weight = f.weight
+	if f.setPrice(loop.priceAt, loop.heaviest); loop.priceAt == f.leadingLoop.priceAt {
+		f.leadingLoop = loop
 	}
-	f.setPrice(charge{closed.priceAt, f.weight})
-	f.totalWeight, f.weight = f.totalWeight+f.weight, closed.outerWeight
 }
 
 // setPrice fills in a constant that is padded to five bytes.
-func (f *function) setPrice(c charge) {
-	value := price(c.weight)
+func (f *function) setPrice(at, weight int) {
+	value := price(weight)
 	for i := range 4 {
-		f.body[c.priceAt+i] = byte(value>>(7*i)) | 0x80
+		f.body[at+i] = byte(value>>(7*i)) | 0x80
 	}
-	f.body[c.priceAt+4] = byte(value >> 28)
+	f.body[at+4] = byte(value >> 28)
 }
 
 func price(weight int) int { return fuelPerCharge + weight/weightPerFuel }
@@ -170,9 +154,9 @@ func price(weight int) int { return fuelPerCharge + weight/weightPerFuel }
 // chargeBySize goes before the bulk operation at start, whose size is on top of
 // the stack. Fuel is never negative here, so taking under 2^31 cannot wrap.
 func (f *function) chargeBySize(start int, shift byte) {
-	f.weight += weightOfCall
+	f.add(weightOfCall)
 	if f.constantEnd == start && shift == bytesPerFuelShift {
-		f.weight += f.constant >> shift * weightPerFuel
+		f.add(f.constant >> shift * weightPerFuel)
 		return
 	}
 	f.catchUp(start)
