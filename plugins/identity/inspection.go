@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"regexp"
 
 	"k8s.io/apimachinery/pkg/api/validate/content"
 
@@ -33,22 +32,25 @@ func (m *module) newInspection(ctx context.Context, req *admission.Request) *ins
 	return &inspection{module: m, ctx: ctx, req: req, fetched: map[objectKey]*admission.Object{}}
 }
 
+// finding keeps its field and not the path, which takes a walk to work out.
 type finding struct {
-	check admission.Severity
-	admission.Denial
-	// value is the field's text, if it is a string.
-	value string
+	check   admission.Severity
+	field   jsontree.Value
+	message string
 }
-
-var lastIndex = regexp.MustCompile(`\[\d+\]$`)
 
 // key is the same for a mistake that has only moved within its list.
-func (f finding) key() string {
-	return lastIndex.ReplaceAllString(string(f.Path), "") + ": " + f.Message + ": " + f.value
+func (f finding) key() [3]string {
+	if !f.field.Present() {
+		return [3]string{f.field.Path().String(), "", f.message}
+	}
+	return [3]string{f.field.Key(), f.field.String(), f.message}
 }
 
+func (f finding) String() string { return f.field.Path().String() + ": " + f.message }
+
 func (in *inspection) report(check admission.Severity, field jsontree.Value, format string, args ...any) {
-	in.findings = append(in.findings, finding{check, admission.Denial{Path: field.Path(), Message: fmt.Sprintf(format, args...)}, field.String()})
+	in.findings = append(in.findings, finding{check, field, fmt.Sprintf(format, args...)})
 }
 
 // hasKind reports whether a field is set and of the right type. Only a file can

@@ -21,6 +21,9 @@ const (
 	routeGroup = "route.openshift.io"
 )
 
+// mostFindings is how many denials, and how many warnings, one object gets.
+const mostFindings = 100
+
 var (
 	userKind     = admission.Kind{APIVersion: userGroup + "/v1", Kind: "User"}
 	identityKind = admission.Kind{APIVersion: userGroup + "/v1", Kind: "Identity"}
@@ -134,13 +137,14 @@ func (m *module) Admit(ctx context.Context, phase admission.Phase, req *admissio
 	if now.err == nil && len(now.findings) > 0 && req.OldObject.Exists() {
 		m.handlers[position].inspect(before, req.OldObject)
 	}
-	known := map[string]bool{}
+	known, reported := map[[3]string]bool{}, map[admission.Severity]int{}
 	for _, f := range before.findings {
 		known[f.key()] = true
 	}
 	for _, f := range now.findings {
-		if !known[f.key()] {
-			f.check.Report(resp, f.Path, f.Message)
+		if !known[f.key()] && reported[f.check] < mostFindings {
+			reported[f.check]++
+			f.check.Report(resp, f.field.Path(), f.message)
 		}
 	}
 	if now.err != nil {

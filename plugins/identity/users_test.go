@@ -2,7 +2,11 @@ package identity
 
 import (
 	"fmt"
+	"strings"
 	"testing"
+
+	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/admission/admissiontest"
 )
 
 func mapping(name, identity, user string) string {
@@ -60,4 +64,13 @@ func TestGroups(t *testing.T) {
 		{name: "a user with a group's name", state: says(group("ops", "[]"), manifest(userGroup, "User", "ops", "")), object: group("team", "[ops]")},
 		{name: "users that are no list", settings: `{"groupMembers":"deny"}`, object: group("team", "dev"), want: says("users: must be of type array, not string")},
 	})
+}
+
+func TestWarningsAreBoundedAndHideNoDenial(t *testing.T) {
+	module := load(t, admission.Environment{State: admissiontest.State(t, manifest(userGroup, "Identity", "ldap:1", "user: {name: dev}"))}, `{"names":"warn"}`)
+	object := manifest(userGroup, "User", "ops", "identities: ["+strings.Repeat("bad,", 3*mostFindings)+" 'ldap:1']")
+	resp, _ := admissiontest.Admit(t, module, admission.Validate, admissiontest.Case{Object: object}.Request(t))
+	if len(resp.Warnings) != mostFindings || len(resp.Denials) != 1 {
+		t.Errorf("got %d warnings and %d denials", len(resp.Warnings), len(resp.Denials))
+	}
 }

@@ -3,6 +3,7 @@ package rbac
 import (
 	"errors"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/usher-admission/usher/host/admission"
@@ -104,6 +105,24 @@ func TestAnswersFollowState(t *testing.T) {
 		state.Put(admissiontest.Objects(t, step.manifest)...)
 		expect(t, e, dev, map[string]bool{"get pods shop": step.want})
 	}
+}
+
+func TestARevocationHoldsAtOnceWhileOthersAsk(t *testing.T) {
+	state := stateOf(t)
+	e := newEvaluator(admission.Environment{State: state, FileState: true})
+	var askers sync.WaitGroup
+	for _, name := range []string{"a", "b", "c"} {
+		binding := admissiontest.Objects(t, aBinding(name, "ClusterRole view", "User "+name))
+		askers.Go(func() {
+			for range 100 {
+				state.Put(binding...)
+				expect(t, e, admission.Impersonate(name), map[string]bool{"get pods shop": true})
+				state.Delete(clusterRoleBindingKind, "", name)
+				expect(t, e, admission.Impersonate(name), map[string]bool{"get pods shop": false})
+			}
+		})
+	}
+	askers.Wait()
 }
 
 func TestFailedLookupIsNeverARefusal(t *testing.T) {

@@ -77,8 +77,7 @@ func (m *module) checkEscalatingVerbs(rule *rbacv1.PolicyRule, path jsontree.Pat
 	for _, risk := range escalatingVerbs {
 		named := slices.Contains(rule.Verbs, risk.verb)
 		implied := countsWildcards(m.EscalatingVerbs) && slices.Contains(rule.Verbs, wildcard) &&
-			len(common(rule.APIGroups, risk.targets.APIGroups, coversWord)) > 0 &&
-			len(common(rule.Resources, risk.targets.Resources, coversResource)) > 0
+			listsAny(rule.APIGroups, risk.targets.APIGroups) && listsAny(rule.Resources, risk.targets.Resources)
 		if named {
 			m.EscalatingVerbs.Report(resp, path.Key("verbs"), fmt.Sprintf("%q lets its holders %s; remove it", risk.verb, risk.effect))
 		} else if implied {

@@ -69,6 +69,10 @@ func lists(entries []string, value string) bool {
 	return false
 }
 
+func listsAny(entries, values []string) bool {
+	return slices.ContainsFunc(values, func(value string) bool { return lists(entries, value) })
+}
+
 // listsResource knows "*" and "*/scale". RBAC gives "pods/*" no meaning.
 func listsResource(entries []string, resource, subresource string) bool {
 	if subresource == "" {
