@@ -48,7 +48,8 @@ func (s *Source) Watch(ctx context.Context) {
 			}
 			continue
 		case <-events:
-		case <-lost:
+		case err := <-lost:
+			s.options.Logger.Debug("file events were lost, so reloading", "error", err)
 		}
 		// Later events must not put the reload off: a busy directory would starve it.
 		if !settling {
