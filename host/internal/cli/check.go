@@ -9,6 +9,7 @@ import (
 
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/filestate"
+	"github.com/usher-admission/usher/host/internal/kinds"
 	"github.com/usher-admission/usher/host/internal/offline"
 	"github.com/usher-admission/usher/host/internal/report"
 )
@@ -70,6 +71,15 @@ func (a *app) check(ctx context.Context, f *checkFlags, paths []string) error {
 	}
 	if s.files != nil {
 		options.Kinds = s.files.Kinds()
+	} else {
+		options.Definitions = func() []*admission.Object {
+			list, err := s.env.State.List(ctx, kinds.Definitions, "")
+			if err != nil {
+				a.logger.Warn("guessing the resource and scope of custom kinds", "error", err)
+				return nil
+			}
+			return list.Items
+		}
 	}
 	// A mistake in a manifest is reported before any module is compiled.
 	inputs, err := offline.Read(paths, a.stdin, options)
@@ -90,8 +100,10 @@ func (a *app) check(ctx context.Context, f *checkFlags, paths []string) error {
 		err = report.Text(a.stdout, results)
 	case "sarif":
 		err = printData(a.stdout, "json", report.SARIF(results, s.engine.Policies()))
+	case "json":
+		err = printData(a.stdout, "json", report.Results{Results: results})
 	default:
-		err = printData(a.stdout, f.output.format, map[string][]report.Result{"results": results})
+		err = report.YAML(a.stdout, results)
 	}
 	if err == nil && slices.ContainsFunc(results, func(r report.Result) bool { return !r.Allowed }) {
 		return errNegative

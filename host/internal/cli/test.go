@@ -172,7 +172,7 @@ func (t *tester) open(ctx context.Context, definitions []*policy.Policy, default
 	return suite.Bench{Engine: engine.New(engine.Config{Env: env}, policies), State: overlay}, loader.Errors(policies)
 }
 
-func (t *tester) progress(result *suite.SuiteResult) {
+func (t *tester) progress(result *suite.Result) {
 	if t.flags.output.format == "text" {
 		result.WriteText(t.stdout, t.flags.verbose)
 	}

@@ -100,6 +100,7 @@ func TestMistakesInState(t *testing.T) {
 	const stored = "metadata: {name: a, uid: u, creationTimestamp: '2026-01-02T03:04:05Z'}\n"
 	for text, want := range map[string]string{
 		"kind: SecurityContextConstraints\nmetadata: {name: a}\nallowHostPid: true": `s.yaml:4: allowHostPid: unknown field; did you mean "allowHostPID"?`,
+		"kind: Namespace\nmetadata: {name: Shop}":                                   `s.yaml:3: metadata.name: "Shop" must be at most 63 lower-case letters`,
 		"kind: Namespace\nmetadata: {labels: {a: b}}":                               "s.yaml:3: metadata.name: missing",
 		"kind: Namespace\nmetadata: {name: a}\nspec: {novelty: 1}":                  "s.yaml:4: spec.novelty: unknown field",
 		"kind: Namespace\n" + stored + "spec: {finalisers: []}":                     "s.yaml:4: spec.finalisers: unknown field",

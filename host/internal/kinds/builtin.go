@@ -22,6 +22,7 @@ import (
 	storagev1 "k8s.io/api/storage/v1"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/policy"
 )
 
 const (
@@ -36,14 +37,15 @@ func Builtin() []Type { return builtin() }
 // A list of our own, and not client-go's scheme, which would cost every command
 // the registration of some fifty API versions.
 var builtin = sync.OnceValue(func() []Type {
-	return slices.Concat(kubernetes(), openShift(), group("usher.dev/v1", named("Policy", clusterWide)))
+	return slices.Concat(kubernetes(), openShift(), group(policy.Kind.APIVersion, typed[policy.Policy](clusterWide)))
 })
 
 func kubernetes() []Type {
 	return slices.Concat(
 		group("v1",
 			typed[corev1.Pod](namespaced), typed[corev1.PodTemplate](namespaced), typed[corev1.ReplicationController](namespaced),
-			typed[corev1.Service](namespaced), typed[corev1.Endpoints](namespaced), typed[corev1.ServiceAccount](namespaced),
+			typed[corev1.Service](namespaced), typed[corev1.ServiceAccount](namespaced),
+			typed[corev1.Endpoints](namespaced), //nolint:staticcheck // deprecated, but still served
 			typed[corev1.ConfigMap](namespaced), typed[corev1.Secret](namespaced), typed[corev1.Event](namespaced),
 			typed[corev1.LimitRange](namespaced), typed[corev1.ResourceQuota](namespaced), typed[corev1.Binding](namespaced),
 			typed[corev1.PersistentVolumeClaim](namespaced), typed[corev1.PersistentVolume](clusterWide),

@@ -6,6 +6,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	rbacv1 "k8s.io/api/rbac/v1"
+	"k8s.io/apimachinery/pkg/util/validation"
 
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/manifest"
@@ -17,6 +18,9 @@ import (
 // is fallback or else "default" if it names none, and with the API defaults that
 // a policy is likely to read.
 func (t Type) Default(d manifest.Document, fallback string) (manifest.Document, error) {
+	if err := t.checkNamespace(d, fallback); err != nil {
+		return d, err
+	}
 	var e editor
 	switch namespace := d.Root.At("metadata", "namespace"); {
 	case t.Namespaced:
@@ -44,6 +48,21 @@ func (t Type) Default(d manifest.Document, fallback string) (manifest.Document, 
 		d, err = e.apply(d)
 	}
 	return d, err
+}
+
+// checkNamespace refuses a namespace that no cluster could have, since nothing
+// would ever find the object there.
+func (t Type) checkNamespace(d manifest.Document, fallback string) error {
+	field, name := "metadata.namespace", cmp.Or(d.Root.At("metadata", "namespace").Borrow(), fallback)
+	if t.Kind == admission.Namespaces {
+		field, name = "metadata.name", d.Name()
+	} else if !t.Namespaced {
+		return nil
+	}
+	if name != "" && len(validation.IsDNS1123Label(name)) > 0 {
+		return d.Errorf(field, "%.80q must be at most 63 lower-case letters, digits and '-'", name)
+	}
+	return nil
 }
 
 func (e *editor) builtinDefaults(kind string, root jsontree.Value) {

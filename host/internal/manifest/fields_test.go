@@ -63,7 +63,7 @@ func TestManyErrorsAreCutShort(t *testing.T) {
 func TestNearest(t *testing.T) {
 	choices := []string{"name", "mode", "failurePolicy", "hostPID", "hostIPC"}
 	for word, want := range map[string]string{
-		"nmae": "name", "nam": "name", "failure_policy": "failurePolicy", "failurPolcy": "failurePolicy", "HOSTPID": "hostPID",
+		"naem": "name", "nam": "name", "failure_policy": "failurePolicy", "failurPolcy": "failurePolicy", "HOSTPID": "hostPID",
 		"colour": "", "": "", "hostname": "",
 	} {
 		if got := manifest.Nearest(word, choices); got != want {

@@ -41,10 +41,32 @@ func parseJSON(name string, text []byte) ([]Document, error) {
 		if !bytes.Equal(root.Raw(), raw) {
 			return nil, errRepeatedKey
 		}
+		if blankZeroFractions(root) {
+			if root, err = parseTree(raw); err != nil {
+				return nil, &Error{File: name, Line: first, Message: err.Error()}
+			}
+		}
 		if root.Exists() {
 			documents = append(documents, newDocument(name, root, linesOfText(raw, first)))
 		}
 	}
+}
+
+// blankZeroFractions turns 80.0 into 80 in place, as kubectl does on the way to
+// the API server, and reports whether it changed the text.
+func blankZeroFractions(root jsontree.Value) (changed bool) {
+	tree := root.Subtree()
+	for _, node := range tree.Nodes {
+		text := tree.Text[node.Start:node.End]
+		if text[0] != '-' && (text[0] < '0' || text[0] > '9') {
+			continue
+		}
+		if point := bytes.IndexByte(text, '.'); point >= 0 && len(bytes.TrimRight(text[point+1:], "0")) == 0 {
+			copy(text[point:], bytes.Repeat([]byte{' '}, len(text)-point))
+			changed = true
+		}
+	}
+	return changed
 }
 
 // parseTree lifts the limit on values, because the limit on files is at work.
@@ -70,7 +92,7 @@ func linesOfText(text []byte, first int) lineTable {
 // FromJSON returns a document that comes from no file, so its errors name only
 // the field.
 func FromJSON(text []byte) (Document, error) {
-	root, err := jsontree.Parse(text)
+	root, err := parseTree(text)
 	if err != nil {
 		return Document{}, err
 	}

@@ -91,6 +91,9 @@ func TestMistakesNameFileLineAndCause(t *testing.T) {
 		{"{\n\"a\": 1\n\"b\": 2}", `f:3: invalid JSON: invalid character '"' after object key:value pair`},
 		{"{\n\"a\": [1,\n", "f:2: invalid JSON: the text ends too soon"},
 		{"%YAML 1.2\n---\na: 1\n", "f:1: invalid YAML: kubectl reads only YAML 1.1; remove the %YAML line"},
+		{"a:\u00a01\nb: 2\n", "f:2: invalid YAML: there are no-break spaces (U+00A0) here, as in text copied from a web page; use ordinary spaces"},
+		{"```yaml\na: 1\n```\n", "f:1: invalid YAML: this is a Markdown code fence; remove the line"},
+		{"// note\n{\n\"a\": 1}\n", "f:1: invalid YAML: JSON has no comments, and those of YAML start with #"},
 		{"a: .inf\n", "f:1: .inf is not a number that JSON can hold; quote it if it is text"},
 		{"a: !!int x\n", "f:1: the value does not fit its tag !!int"},
 		{"a: &a [*a]\n", "f:1: an anchor contains an alias of itself"},
@@ -125,6 +128,23 @@ func TestFileLimit(t *testing.T) {
 	_, err := manifest.Read([]string{"-"}, strings.NewReader(full+"#"))
 	if want := "<stdin>: the file is larger than 1Ki; split it, or raise USHER_MAX_FILE_SIZE"; fmt.Sprint(err) != want {
 		t.Errorf("over the limit: %v", err)
+	}
+}
+
+func TestAFileOfTinyValuesIsRefused(t *testing.T) {
+	_, err := manifest.ParseValues("f", []byte("k: ["+strings.Repeat("a,", 3<<20)+"a]"))
+	if want := "f: the file has more than about 2097152 values; split it, or raise USHER_MAX_FILE_SIZE"; fmt.Sprint(err) != want {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestWholeNumbersInJSONLoseTheirPoint(t *testing.T) {
+	var got []string
+	for _, item := range must(manifest.ParseValues("f", []byte(`[80.0, -1.00, 0.5, 1.0e10, "2.0", 100]`)))[0].Root.Items() {
+		got = append(got, string(item.Raw()))
+	}
+	if diff := cmp.Diff([]string{"80", "-1", "0.5", "1.0e10", `"2.0"`, "100"}, got); diff != "" {
+		t.Error(diff)
 	}
 }
 

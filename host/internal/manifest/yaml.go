@@ -12,7 +12,16 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
+// A YAML file may hold one value for every bytesPerValue of the size limit.
+const (
+	bytesPerValue   = 16
+	leastValueLimit = 1 << 16
+)
+
 func parseYAML(name string, text []byte) ([]Document, error) {
+	if err := checkDensity(name, text); err != nil {
+		return nil, err
+	}
 	var documents []Document
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	budget := expansionAllowance + expansionFactor*len(text)
@@ -37,6 +46,23 @@ func parseYAML(name string, text []byte) ([]Document, error) {
 	}
 }
 
+// checkDensity bounds the parser's memory, which is some 200 bytes for each value:
+// a file of `[a,a,a` within the size limit would take gigabytes.
+func checkDensity(name string, text []byte) error {
+	limit, err := fileLimit()
+	if err != nil {
+		return err
+	}
+	values, most := 0, max(int(limit/bytesPerValue), leastValueLimit)
+	for _, mark := range []string{",", ": ", ":\n", "- ", "-\n", "? ", "[", "{"} {
+		values += bytes.Count(text, []byte(mark))
+	}
+	if values > most {
+		return &Error{File: name, Message: fmt.Sprintf("the file has more than about %d values; split it, or raise %s", most, fileLimitVariable)}
+	}
+	return nil
+}
+
 var (
 	yamlErrorForm = regexp.MustCompile(`(?s)^yaml: (?:line (\d+): )?(.*)$`)
 	unknownAnchor = regexp.MustCompile(`^unknown anchor '(.*)' referenced$`)
@@ -56,6 +82,7 @@ func syntaxError(name string, text []byte, err error) error {
 	lines := bytes.SplitAfter(text, []byte{'\n'})
 	failure.Line = firstFailingLine(text, lines, reported, err.Error())
 	cause, culprit := parts[2], string(lines[failure.Line-1])
+	nearby := string(bytes.Join(lines[max(failure.Line-2, 0):failure.Line], nil))
 	indent := culprit[:len(culprit)-len(strings.TrimLeft(culprit, " \t\u00a0"))]
 	switch {
 	case unknownAnchor.MatchString(cause):
@@ -65,8 +92,12 @@ func syntaxError(name string, text []byte, err error) error {
 		cause = "kubectl reads only YAML 1.1; remove the %YAML line"
 	case strings.Contains(indent, "\t"):
 		cause = "the line is indented with a tab; use spaces"
-	case strings.Contains(indent, "\u00a0"):
-		cause = "the line is indented with no-break spaces (U+00A0); use ordinary spaces"
+	case strings.Contains(indent, "\u00a0") || strings.Contains(nearby, ":\u00a0") || strings.Contains(nearby, "-\u00a0"):
+		cause = "there are no-break spaces (U+00A0) here, as in text copied from a web page; use ordinary spaces"
+	case strings.HasPrefix(culprit, "```"):
+		cause = "this is a Markdown code fence; remove the line"
+	case bytes.HasPrefix(text, []byte("//")) || bytes.HasPrefix(text, []byte("/*")):
+		failure.Line, cause = 1, "JSON has no comments, and those of YAML start with #"
 	case strings.Contains(culprit, "{{"):
 		cause += "; " + templateHint
 	}

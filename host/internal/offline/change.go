@@ -9,7 +9,6 @@ import (
 	authenticationv1 "k8s.io/api/authentication/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
-	"k8s.io/apimachinery/pkg/util/validation"
 
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/kinds"
@@ -128,16 +127,8 @@ func Prepare(d manifest.Document, options Options) (prepared manifest.Document, 
 	if d, err = kind.Default(d, options.Namespace); err != nil {
 		return d, kind, nil, err
 	}
-	return d, kind, warnings, checkNames(d)
-}
-
-func checkNames(d manifest.Document) error {
-	metadata := d.Root.Get("metadata")
-	if d.Name() == "" && metadata.Get("generateName").Borrow() == "" {
-		return d.Errorf("metadata.name", "missing; an object needs a name or a generateName")
+	if d.Name() == "" && d.Root.At("metadata", "generateName").Borrow() == "" {
+		err = d.Errorf("metadata.name", "missing; an object needs a name or a generateName")
 	}
-	if namespace := metadata.Get("namespace").Borrow(); namespace != "" && len(validation.IsDNS1123Label(namespace)) > 0 {
-		return d.Errorf("metadata.namespace", "%.80q must be at most 63 lower-case letters, digits and '-'", namespace)
-	}
-	return nil
+	return d, kind, warnings, err
 }

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/usher-admission/usher/host/admission"
@@ -37,6 +38,9 @@ type Options struct {
 	// Kinds has the custom kinds that are defined outside the files being read.
 	Kinds      kinds.Table
 	Validation Validation
+	// Definitions, if set, returns a cluster's CustomResourceDefinitions. Read calls
+	// it only when it meets a kind that is otherwise unknown.
+	Definitions func() []*admission.Object
 }
 
 // Input is a request, and where it was written.
@@ -53,7 +57,7 @@ type Input struct {
 func Read(paths []string, stdin io.Reader, options Options) ([]Input, error) {
 	documents, err := manifest.Read(paths, stdin)
 	errs := []error{err}
-	options.Kinds = options.Kinds.WithDocuments(documents)
+	options.Kinds = options.kindsFor(documents)
 	var inputs []Input
 	for _, d := range documents {
 		isReply := IsReview(d) && d.Root.Get("response").Exists() && !d.Root.Get("request").Exists()
@@ -70,6 +74,21 @@ func Read(paths []string, stdin io.Reader, options Options) ([]Input, error) {
 		return nil, fmt.Errorf("no Kubernetes object in %s", strings.Join(namesOf(paths), ", "))
 	}
 	return inputs, nil
+}
+
+// kindsFor lets the run's own definitions replace all others.
+func (o Options) kindsFor(documents []manifest.Document) kinds.Table {
+	table := o.Kinds.WithDocuments(documents)
+	unknown := func(d manifest.Document) bool { return !IsReview(d) && table.Lookup(d.Kind).Guessed }
+	if o.Definitions == nil || !slices.ContainsFunc(documents, unknown) {
+		return table
+	}
+	for _, definition := range o.Definitions() {
+		if root, err := jsontree.Parse(definition.JSON); err == nil {
+			o.Kinds = o.Kinds.With(root)
+		}
+	}
+	return o.Kinds.WithDocuments(documents)
 }
 
 func namesOf(paths []string) []string {

@@ -78,6 +78,20 @@ func TestResourceAndScope(t *testing.T) {
 	}
 }
 
+func TestAClusterIsAskedOnlyForUnknownKinds(t *testing.T) {
+	asked := 0
+	options := offline.Options{Definitions: func() []*admission.Object {
+		asked++
+		return []*admission.Object{first(t, definition, offline.Options{}).Object()}
+	}}
+	if first(t, named("zoo.example/v1", "Mouse", ""), options); asked != 0 {
+		t.Error("the cluster was asked although the run defines the kind")
+	}
+	if req := first(t, "{apiVersion: zoo.example/v1, kind: Mouse, metadata: {name: a}}", options).Request; req.Resource.Resource != "mice" {
+		t.Errorf("the resource is %s", req.Resource.Resource)
+	}
+}
+
 func TestAPIDefaults(t *testing.T) {
 	const rbac = "rbac.authorization.k8s.io"
 	for _, c := range []struct{ text, field, want string }{
@@ -110,8 +124,9 @@ func TestMistakesInManifests(t *testing.T) {
 		named("batch/v1beta1", "CronJob", ""):             `1: apiVersion: "batch/v1beta1" has no kind CronJob; use batch/v1`,
 		named("rbac.authorisation.k8s.io/v1", "Role", ""): `1: apiVersion: "rbac.authorisation.k8s.io/v1" has no kind Role; use rbac.authorization.k8s.io/v1`,
 		named("zoo.example/v1", "mouse", ""):              `2: kind: unknown kind "mouse"; did you mean "Mouse"?`,
-		named("zoo.example/v1", "Mouse", "spec: {extra: {any: 1}, legs: [{lenght: 1}]}"): `4: spec.legs[0].lenght: unknown field; did you mean "length"?`,
-		"apiVersion: a.example/v1\nkind: A\nmetadata: {name: a, lables: {}}\nfree: 1":    `3: metadata.lables: unknown field; did you mean "labels"?`,
+		named("zoo.example/v1", "Mouse", "spec: {extra: {any: 1}, legs: [{lengty: 1}]}"):  `4: spec.legs[0].lengty: unknown field; did you mean "length"?`,
+		"apiVersion: a.example/v1\nkind: A\nmetadata: {name: a, lables: {}}\nfree: 1":     `3: metadata.lables: unknown field; did you mean "labels"?`,
+		named("usher.dev/v1", "Policy", "spec: {Mode: Warn}"):                             `4: spec.Mode: unknown field; did you mean "mode"?`,
 		"apiVersion: v1\nkind: Pod\n":                                                     "1: metadata.name: missing; an object needs a name or a generateName",
 		"apiVersion: v1\nkind: Pod\nmetadata: {name: a, namespace: A_B}\n":                `3: metadata.namespace: "A_B" must be at most 63 lower-case letters, digits and '-'`,
 		"apiVersion: admission.k8s.io/v1\nkind: AdmissionReview\nrequest: {uid: u}":       "3: invalid AdmissionReview: request.resource needs a version and a resource",

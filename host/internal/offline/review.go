@@ -54,7 +54,8 @@ func reviewInput(d manifest.Document, options Options) (Input, error) {
 	}
 	_, req, err := review.Decode(d.Root)
 	if err != nil {
-		return Input{}, &manifest.Error{File: d.File, Line: d.LineOf("request"), Message: "invalid AdmissionReview: " + err.Error()}
+		field, _, _ := strings.Cut(err.Error(), " ") // each message starts with its field
+		return Input{}, &manifest.Error{File: d.File, Line: d.LineOf(field), Message: "invalid AdmissionReview: " + err.Error()}
 	}
 	input := Input{Request: req, Document: d}
 	if object := d.Part("request.object"); object.Root.Exists() && options.Validation != Ignore {

@@ -58,7 +58,7 @@ func (r *Report) WriteJUnit(w io.Writer) error {
 	return err
 }
 
-func (s *SuiteResult) junit() junitSuite {
+func (s *Result) junit() junitSuite {
 	out := junitSuite{Name: printable.Line(s.Name), junitCounts: junitCounts{Failures: s.failed()}}
 	newCase := func(name string, line int, seconds float64) junitCase {
 		return junitCase{Name: printable.Line(name), ClassName: out.Name, File: printable.Line(s.File), Line: line, Time: fmt.Sprintf("%.3f", seconds)}

@@ -12,18 +12,18 @@ import (
 // Report is the outcome of a run. Its JSON form is documented in docs/testing.md.
 type Report struct {
 	// Passed and Failed count cases, and Errors the suites that could not run.
-	Passed int            `json:"passed"`
-	Failed int            `json:"failed"`
-	Errors int            `json:"errors"`
-	Suites []*SuiteResult `json:"suites"`
+	Passed int       `json:"passed"`
+	Failed int       `json:"failed"`
+	Errors int       `json:"errors"`
+	Suites []*Result `json:"suites"`
 	// Unexercised are the policies that no case made deny or change anything.
 	Unexercised []PolicyRef `json:"unexercised"`
 	// Files are the files and folders that the suites read, but for modules.
 	Files []string `json:"-"`
 }
 
-// SuiteResult is the outcome of one suite.
-type SuiteResult struct {
+// Result is the outcome of one suite.
+type Result struct {
 	Name string `json:"name"`
 	File string `json:"file"`
 	// Error says why the suite could not run.
@@ -42,7 +42,7 @@ type CaseResult struct {
 	Failures []Failure `json:"failures,omitempty"`
 }
 
-func (r *Report) add(s *SuiteResult) {
+func (r *Report) add(s *Result) {
 	r.Suites = append(r.Suites, s)
 	r.Passed, r.Failed = r.Passed+len(s.Cases)-s.failed(), r.Failed+s.failed()
 	if s.Error != "" {
@@ -50,7 +50,7 @@ func (r *Report) add(s *SuiteResult) {
 	}
 }
 
-func (s *SuiteResult) failed() int {
+func (s *Result) failed() int {
 	failed := 0
 	for _, c := range s.Cases {
 		if !c.Passed {
@@ -62,7 +62,7 @@ func (s *SuiteResult) failed() int {
 
 // WriteText shows a suite and its failures, and if verbose all its cases. It
 // leaves out the text of an error, which belongs on stderr.
-func (s *SuiteResult) WriteText(w io.Writer, verbose bool) {
+func (s *Result) WriteText(w io.Writer, verbose bool) {
 	style, name, cases := report.StyleFor(w), printable.Line(s.Name), report.Count(len(s.Cases), "case")
 	switch {
 	case s.Error != "":

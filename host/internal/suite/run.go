@@ -31,7 +31,7 @@ type Config struct {
 	// Update rewrites expected objects that differ.
 	Update bool
 	// Progress, if set, is told of each suite as it ends.
-	Progress func(*SuiteResult)
+	Progress func(*Result)
 }
 
 // Bench is the policies of one suite, and the state that they look up.
@@ -54,7 +54,7 @@ type runner struct {
 // result; Run's own error means that there was nothing to run, or that ctx ended.
 // The report's Files are set even then.
 func Run(ctx context.Context, paths []string, config Config) (*Report, error) {
-	report := &Report{Suites: []*SuiteResult{}, Files: slices.Clone(paths)}
+	report := &Report{Suites: []*Result{}, Files: slices.Clone(paths)}
 	r := runner{config: &config, settled: map[string]bool{}, written: map[string]jsontree.Value{}}
 	if err := r.findSuites(paths); err != nil {
 		return report, err
@@ -66,7 +66,7 @@ func Run(ctx context.Context, paths []string, config Config) (*Report, error) {
 		report.Files = slices.Concat(report.Files, s.inputs, s.expected)
 	}
 	for i, s := range r.suites {
-		result, err := &SuiteResult{Name: s.name, File: s.document.File, Cases: []CaseResult{}}, loadErrs[i]
+		result, err := &Result{Name: s.name, File: s.document.File, Cases: []CaseResult{}}, loadErrs[i]
 		if err == nil {
 			err = r.runSuite(ctx, s, result)
 		}
@@ -107,7 +107,7 @@ func (r *runner) findSuites(paths []string) error {
 	return err
 }
 
-func (r *runner) runSuite(ctx context.Context, s *suite, result *SuiteResult) error {
+func (r *runner) runSuite(ctx context.Context, s *suite, result *Result) error {
 	cases := slices.DeleteFunc(slices.Clone(s.cases), func(c *testCase) bool {
 		return r.config.Only != nil && !r.config.Only.MatchString(s.name+"/"+c.name) && !r.config.Only.MatchString(c.name)
 	})

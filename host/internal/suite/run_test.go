@@ -44,7 +44,7 @@ func write(t *testing.T, name, text string) {
 func run(t *testing.T, path string, update bool) (*suite.Report, string) {
 	t.Helper()
 	var text strings.Builder
-	report, err := suite.Run(t.Context(), []string{path}, suite.Config{Open: open, Update: update, Progress: func(s *suite.SuiteResult) {
+	report, err := suite.Run(t.Context(), []string{path}, suite.Config{Open: open, Update: update, Progress: func(s *suite.Result) {
 		s.WriteText(&text, false)
 		text.WriteString(s.Error)
 	}})
@@ -105,7 +105,7 @@ func TestMistakesInSuites(t *testing.T) {
 	const start, pass = head + "- name: c\n", "  expect: {allowed: true}\n"
 	const withPod = start + "  object: pod.yaml\n"
 	for text, want := range map[string]string{
-		withPod + "  expect:\n    alowed: true\n":                   `suite.yaml:7: cases[0].expect.alowed: unknown field; did you mean "allowed"?`,
+		withPod + "  expect:\n    allowd: true\n":                   `suite.yaml:7: cases[0].expect.allowd: unknown field; did you mean "allowed"?`,
 		withPod + "  allowed: true\n":                               `suite.yaml:6: cases[0].allowed: unknown field; does it belong under "expect"?`,
 		withPod:                                                     "suite.yaml:4: cases[0].expect: the case expects nothing",
 		withPod + "  expect: {message: ''}\n":                       "suite.yaml:6: cases[0].expect.message: is empty, so it expects nothing",
