@@ -63,11 +63,19 @@ func (c change) edit(resp *admission.Response) {
 	resp.Set(c.pointer(), c.value)
 }
 
+// usualChanges is room for the defaults of a small pod.
+const usualChanges = 8
+
 // changesBetween lists what rules.fill did to a pod.
 func changesBetween(sent, filled *pod) []change {
 	var changes []change
 	var at *container
-	add := func(field string, value []byte) { changes = append(changes, change{at, field, value}) }
+	add := func(field string, value []byte) {
+		if changes == nil {
+			changes = make([]change, 0, usualChanges)
+		}
+		changes = append(changes, change{at, field, value})
+	}
 	addSeccomp := func(before, after optional[seccompProfile]) {
 		if before != after && after.set {
 			add("seccompProfile", after.value.appendJSON(nil))

@@ -16,14 +16,16 @@ func readPod(object jsontree.Value) (*pod, error) {
 	p := new(pod)
 	spec := r.object(object.Get("spec"))
 	r.spec(p, spec)
-	for _, list := range [...]string{initContainers, regularContainers, ephemeralContainers} {
-		items := r.array(spec.Get(list))
-		for i, item := range items.Items() {
-			p.containers = append(p.containers, container{list: list, index: i})
+	lists := [...]string{initContainers, regularContainers, ephemeralContainers}
+	arrays := [...]jsontree.Value{r.array(spec.Get(lists[0])), r.array(spec.Get(lists[1])), r.array(spec.Get(lists[2]))}
+	p.containers = make([]container, 0, arrays[0].Len()+arrays[1].Len()+arrays[2].Len())
+	for which, array := range arrays {
+		for i, item := range array.Items() {
+			p.containers = append(p.containers, container{list: lists[which], index: i})
 			r.container(&p.containers[len(p.containers)-1], r.object(item))
 		}
 	}
-	r.annotations(p, r.object(object.Get("metadata").Get("annotations")))
+	r.annotations(p, r.object(r.object(object.Get("metadata")).Get("annotations")))
 	if len(r.mistyped) > 0 {
 		return nil, &refusal{r.mistyped, http.StatusBadRequest}
 	}
@@ -50,6 +52,7 @@ func (r *podReader) spec(p *pod, spec jsontree.Value) {
 		case "securityContext":
 			r.podContext(p, r.object(v))
 		case "volumes":
+			p.volumes = make([]volume, 0, v.Len())
 			for i, item := range r.array(v).Items() {
 				p.volumes = appendVolume(p.volumes, i, r.object(item))
 			}

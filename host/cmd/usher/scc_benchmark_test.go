@@ -117,7 +117,7 @@ func reportSCCCost(b *testing.B, began int64) {
 }
 
 func TestSCCAllocationsAreFewAndFlat(t *testing.T) {
-	const most = 80
+	const most = 60
 	count := func(namespaces int) float64 {
 		s := newSCCBench(t, namespaces)
 		return testing.AllocsPerRun(200, func() { s.bothPhases(t) })

@@ -58,6 +58,8 @@ type item struct {
 	request *admission.Request
 	// managers wrote a namespace's ID annotations, as far as the source records that.
 	managers []string
+	// ownDefault says that usher made it, and that nobody has changed it since.
+	ownDefault bool
 	// live says that it comes from a cluster, which always records managers.
 	live bool
 	file string
@@ -137,7 +139,7 @@ func (r *run) judge(ctx context.Context, p page) error {
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i, it := range items {
 		r.owners.note(it.request)
-		r.setRequester(it.request)
+		r.setRequester(it)
 		group.Go(func() error {
 			verdicts[i] = r.engine.Survey(ctx, it.request)
 			return ctx.Err()
@@ -165,9 +167,9 @@ func (r *run) skips(it item) bool {
 		req.Namespace != "" && slices.Contains(r.Excluded, req.Namespace)
 }
 
-func (r *run) setRequester(req *admission.Request) {
-	if req.Is("", "namespaces") {
-		// Its ID annotations are checked apart; nobody is setting them now.
+func (r *run) setRequester(it item) {
+	// A namespace's ID annotations are checked apart; nobody is setting them now.
+	if req := it.request; it.ownDefault || req.Is("", "namespaces") {
 		req.User = admission.Impersonate(r.Env.Identity)
 	} else if owner, owned := controllerOf(req); owned && req.Is("", "pods") {
 		req.Workload = &admission.Workload{Kind: owner.Kind, Name: owner.Name}

@@ -9,8 +9,8 @@ import (
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
-// allocatorName is the field manager that usher's allocator writes as.
-const allocatorName = "usher"
+// ownManager is the field manager that usher writes as.
+const ownManager = "usher"
 
 var rangeAnnotations = []string{idrange.UIDAnnotation, idrange.GroupsAnnotation, idrange.MCSAnnotation}
 
@@ -82,7 +82,7 @@ func (c rangeCheck) check(it item) (problems []problem) {
 			flag(key, "the namespace's block goes with "+allocated[key])
 		}
 	}
-	if other := slices.IndexFunc(it.managers, func(name string) bool { return name != allocatorName }); len(problems) == 0 && other >= 0 {
+	if other := slices.IndexFunc(it.managers, func(name string) bool { return name != ownManager }); len(problems) == 0 && other >= 0 {
 		flag(idrange.UIDAnnotation, fmt.Sprintf("the ranges were written by %.80q", it.managers[other]))
 	} else if len(problems) == 0 && it.live && len(it.managers) == 0 {
 		flag(idrange.UIDAnnotation, "there is no record of who wrote it")

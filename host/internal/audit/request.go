@@ -44,7 +44,9 @@ func (r resource) creation(stored jsontree.Value) (item, error) {
 		// A dry run asks a remote webhook to have no side effects.
 		DryRun: new(true),
 	}
-	var it item
+	// Anyone can claim a manager's name, so it is believed only where tenants cannot write.
+	managers := stored.At("metadata", "managedFields")
+	it := item{ownDefault: request.Namespace == "" && managers.Len() == 1 && managers.First().Get("manager").Is(ownManager)}
 	if r.Group == "" && r.Resource == "namespaces" {
 		request.Namespace, it.managers = request.Name, rangeManagers(stored)
 	}
