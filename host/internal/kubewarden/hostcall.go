@@ -33,7 +33,7 @@ func (e unknownError) Unwrap() error { return e.error }
 // hostCall serves the eight arguments that both protocols pass. An error is for
 // the guest to read.
 func hostCall(c sandbox.Caller) (answer []byte, err error) {
-	s := sessionOf(c)
+	s := sessionOf(c.Instance)
 	binding, namespace, operation, payload := c.Text(0), c.Text(2), c.Text(4), c.Text(6)
 	is := func(wanted string) bool { return string(binding) == "kubewarden" && string(namespace) == wanted }
 	switch serve := lookups[string(operation)]; {

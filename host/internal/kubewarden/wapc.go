@@ -21,8 +21,8 @@ var wapcProtocol = &sandbox.Protocol{
 		wapcImport("__host_call"):         sandbox.Func(8, 1, wapcHostCall),
 		wapcImport("__host_response_len"): sandbox.Func(0, 1, func(c sandbox.Caller) uint32 { return c.Offer(c.Answer) }),
 		wapcImport("__host_response"):     sandbox.Func(1, 0, func(c sandbox.Caller) uint32 { return deliver(c, c.Answer) }),
-		wapcImport("__host_error_len"):    sandbox.Func(0, 1, func(c sandbox.Caller) uint32 { return c.Offer(sessionOf(c).hostError) }),
-		wapcImport("__host_error"):        sandbox.Func(1, 0, func(c sandbox.Caller) uint32 { return deliver(c, sessionOf(c).hostError) }),
+		wapcImport("__host_error_len"):    sandbox.Func(0, 1, func(c sandbox.Caller) uint32 { return c.Offer(sessionOf(c.Instance).hostError) }),
+		wapcImport("__host_error"):        sandbox.Func(1, 0, func(c sandbox.Caller) uint32 { return deliver(c, sessionOf(c.Instance).hostError) }),
 		wapcImport("__console_log"):       sandbox.Func(2, 0, consoleLog),
 	},
 }
@@ -43,10 +43,15 @@ type wapcExchange struct {
 	hostError  []byte
 }
 
-func sessionOf(c sandbox.Caller) *session { return c.Session.(*session) }
+// sessionOf makes a session, with no environment, for a guest that is starting.
+func sessionOf(in *sandbox.Instance) *session {
+	if in.Session == nil {
+		in.Session = new(session)
+	}
+	return in.Session.(*session)
+}
 
 func startWAPC(program *sandbox.Program, in *sandbox.Instance) error {
-	in.Session = &session{}
 	for _, name := range initializers {
 		if _, ok := program.Outline.Exports[name]; !ok {
 			continue
@@ -62,7 +67,6 @@ func startWAPC(program *sandbox.Program, in *sandbox.Instance) error {
 // checkVersion refuses a guest that claims a later protocol. One that cannot say
 // is left to be judged by its other answers.
 func checkVersion(in *sandbox.Instance) error {
-	in.Session = &session{}
 	version, err := callWAPC(in, opProtocolVersion, nil)
 	if err == nil && bytes.HasPrefix(version, []byte(`"v`)) && !bytes.HasPrefix(version, []byte(`"v1"`)) {
 		return fmt.Errorf("the module speaks version %.20s of Kubewarden's protocol, but usher speaks \"v1\"", version)
@@ -71,7 +75,7 @@ func checkVersion(in *sandbox.Instance) error {
 }
 
 func callWAPC(in *sandbox.Instance, op operation, payload []byte) ([]byte, error) {
-	s := in.Session.(*session)
+	s := sessionOf(in)
 	s.wapcExchange = wapcExchange{operation: op.wapc, payload: payload}
 	result, err := in.Call(exportGuestCall, uint64(len(op.wapc)), uint64(len(payload)))
 	switch {
@@ -86,20 +90,20 @@ func callWAPC(in *sandbox.Instance, op operation, payload []byte) ([]byte, error
 }
 
 func guestRequest(c sandbox.Caller) uint32 {
-	s := sessionOf(c)
+	s := sessionOf(c.Instance)
 	c.Write(c.Arg(0), []byte(s.operation))
 	c.Write(c.Arg(1), s.payload)
 	return 0
 }
 
 func guestResponse(c sandbox.Caller) uint32 {
-	s := sessionOf(c)
+	s := sessionOf(c.Instance)
 	s.response, s.responded = append(s.response[:0], replyText(c)...), true
 	return 0
 }
 
 func guestError(c sandbox.Caller) uint32 {
-	sessionOf(c).guestError = string(replyText(c))
+	sessionOf(c.Instance).guestError = string(replyText(c))
 	return 0
 }
 
@@ -112,7 +116,7 @@ func replyText(c sandbox.Caller) []byte {
 
 // wapcHostCall returns 1 for success, the opposite of a WASI guest's host call.
 func wapcHostCall(c sandbox.Caller) uint32 {
-	s := sessionOf(c)
+	s := sessionOf(c.Instance)
 	answer, err := hostCall(c)
 	if c.Answer, s.hostError = answer, nil; err != nil {
 		s.hostError = []byte(err.Error())

@@ -76,7 +76,7 @@ func (p *Protocol) resolve(imports []rewrite.Import) (map[ImportName]HostFunc, e
 		}
 		switch {
 		case !ok && p.Lenient:
-			function = forbidden(wanted.Type, fmt.Errorf("called %s, which usher does not provide", name))
+			function = unprovided(name, wanted.Type)
 		case !ok:
 			return nil, fmt.Errorf("the module imports %s, which usher does not provide", name)
 		case function.Type != wanted.Type:
@@ -88,9 +88,9 @@ func (p *Protocol) resolve(imports []rewrite.Import) (map[ImportName]HostFunc, e
 	return resolved, nil
 }
 
-func forbidden(signature rewrite.Signature, fault error) HostFunc {
+func unprovided(name ImportName, signature rewrite.Signature) HostFunc {
 	return HostFunc{signature, func(c Caller) uint32 {
-		c.Abort(fault)
+		c.Abort(fmt.Errorf("called %s, which usher does not provide", name))
 		return 0
 	}}
 }

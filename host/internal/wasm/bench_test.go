@@ -80,3 +80,14 @@ func BenchmarkTenPlugins(b *testing.B) {
 		}
 	})
 }
+
+// BenchmarkCall is the host's share of a call: the guest does nothing.
+func BenchmarkCall(b *testing.B) {
+	module, req, resp := load(b, plugin{}.Code(), wasm.Settings{}), capturedRequest(b), new(admission.Response)
+	b.ReportAllocs()
+	for b.Loop() {
+		if err := module.Admit(context.Background(), admission.Validate, req, resp); err != nil {
+			b.Fatal(err)
+		}
+	}
+}

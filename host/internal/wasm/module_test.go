@@ -127,3 +127,20 @@ func TestAModuleBuiltTheWrongWaySaysHowToBuildIt(t *testing.T) {
 		})
 	}
 }
+
+// TestTheIndexIsAsDocumented has the guest trap unless its input is the example
+// of docs/abi.md.
+func TestTheIndexIsAsDocumented(t *testing.T) {
+	var guest plugin
+	expect := func(entry, offset, want int) {
+		guest.Configure += fmt.Sprintf(" i32.const %d i32.load %d i32.const %d i32.ne if unreachable end ", testguest.InputAt+20*entry, offset, want)
+	}
+	for i, entry := range []struct{ keyStart, start, end, size, kind, keyLength int }{
+		{0, 0, 22, 5, 7, 0}, {2, 5, 12, 3, 6, 1}, {0, 6, 7, 1, 4, 0}, {0, 8, 11, 1, 5, 0}, {14, 17, 21, 1, 1, 1},
+	} {
+		for field, want := range []int{entry.keyStart, entry.start, entry.end, entry.size, entry.kind | entry.keyLength<<8} {
+			expect(i, 4*field, want)
+		}
+	}
+	load(t, guest.Code(), wasm.Settings{Config: admission.Config{Settings: []byte(`{"a":[1,"x"],"b":null}`)}})
+}
