@@ -36,7 +36,7 @@ func TestTokens(t *testing.T) {
 		{name: "no owner", object: token(""), want: says("userName: is required", "clientName: is required")},
 		{name: "bad fields", object: manifest(oauthGroup, "OAuthAuthorizeToken", "the-token", "userName: dev, clientName: app, scopes: ['user:all', 'role:edit'], expiresIn: -5, redirectURI: cb"), want: says(
 			`scopes[0]: scope "user:all" is unknown; use user:full, user:info, user:check-access, user:list-scoped-projects, user:list-projects or role:ROLE:NAMESPACE`,
-			`scopes[1]: scope "role:edit" is malformed; write role:ROLE:NAMESPACE or role:ROLE:NAMESPACE:!`,
+			`scopes[1]: scope "role:edit" is malformed; write role:ROLE:NAMESPACE[:!]`,
 			"expiresIn: is -5; it must be a whole number of seconds from 1 up, or 0 for no limit", "redirectURI: "+notAbsolute)},
 		{name: "an account's scopes", object: token(ofAccount + "scopes: ['user:info', 'user:check-access', 'role:edit:ci', 'role:admin:ci:!']")},
 		{name: "scopes too wide for an account", object: token(ofAccount + "scopes: ['user:full', 'role:edit:shop', 'role:edit:*']"), want: says(

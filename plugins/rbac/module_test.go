@@ -118,7 +118,7 @@ func TestScopesLimitWrites(t *testing.T) {
 		{"role:edit:shop", admissiontest.Case{Object: pod}, ""},
 		{"role:edit:lab", admissiontest.Case{Object: pod}, `create pods in namespace "shop"`},
 		{"role:gone:shop", admissiontest.Case{Object: pod}, `create pods in namespace "shop" (ClusterRole "gone" does not exist)`},
-		{"role:edit", admissiontest.Case{Object: pod}, `create pods in namespace "shop" (scope "role:edit" is malformed; write role:ROLE:NAMESPACE or role:ROLE:NAMESPACE:!)`},
+		{"role:edit", admissiontest.Case{Object: pod}, `create pods in namespace "shop" (scope "role:edit" is malformed; write role:ROLE:NAMESPACE[:!])`},
 		{"role:patcher:shop", admissiontest.Case{Object: pod, OldObject: pod}, ""},
 		{"role:patcher:shop", admissiontest.Case{OldObject: pod}, ""},
 		{"user:info", admissiontest.Case{OldObject: pod}, `delete pods/web in namespace "shop"`},

@@ -41,7 +41,7 @@ func Parse(text string) (Scope, error) {
 	// A role's name may hold colons; a namespace's may not.
 	colon := strings.LastIndexByte(rest, ':')
 	if colon <= 0 || colon == len(rest)-1 {
-		return Scope{}, fmt.Errorf("scope %.100q is malformed; write role:ROLE:NAMESPACE or role:ROLE:NAMESPACE:!", text)
+		return Scope{}, fmt.Errorf("scope %.100q is malformed; write role:ROLE:NAMESPACE[:!]", text)
 	}
 	return Scope{Role: rest[:colon], Namespace: rest[colon+1:], Escalating: escalating}, nil
 }
