@@ -38,7 +38,7 @@ const soakPolicies = `
   failurePolicy: Ignore, objectSelector: {matchLabels: {for: hasty}}}}
 ---
 {apiVersion: usher.dev/v1, kind: Policy, metadata: {name: apart}, spec: {module: {process: %[2]q}, phase: Validate, settings: {generation: %[3]d},
-  timeout: 25s, objectSelector: {matchLabels: {for: apart}}}}
+  timeout: 250ms, objectSelector: {matchLabels: {for: apart}}}}
 `
 
 type soakCase struct {
@@ -149,7 +149,7 @@ func (s *testServer) soakLoad(t *testing.T, sent *atomic.Int64) (stop func()) {
 // replaceCertificate swaps in a new certificate, and waits until it is served.
 func (s *testServer) replaceCertificate(t *testing.T) {
 	authority := certs.Pair{Cert: readFile(t, filepath.Join(s.certDir, "ca.crt")), Key: readFile(t, filepath.Join(s.certDir, "ca.key"))}
-	pair, err := certs.Issue(authority, []string{"127.0.0.1"}, time.Now())
+	pair, err := certs.Issue(authority, []string{"localhost", "127.0.0.1", "::1"}, time.Now())
 	must(t, err)
 	issued, err := pair.Parse()
 	must(t, err)
