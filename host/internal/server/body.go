@@ -5,8 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"sync"
+
+	"github.com/valyala/fasthttp"
 
 	"github.com/usher-admission/usher/host/internal/engine"
 	"github.com/usher-admission/usher/host/internal/review"
@@ -24,6 +27,26 @@ const (
 )
 
 var errTooLarge = errors.New("the review is too large")
+
+const oversizedMark = "Usher-Oversized"
+
+// markOversized hides the body of a request that promises too much. fasthttp
+// would otherwise wait for its first bytes before the handler could refuse it.
+func (s *Server) markOversized(header *fasthttp.RequestHeader) fasthttp.RequestConfig {
+	if int64(header.ContentLength()) > s.config.Limits.ReviewBytes {
+		header.SetContentLength(0)
+		header.Del("Expect")
+		header.Set(oversizedMark, "true")
+	}
+	return fasthttp.RequestConfig{}
+}
+
+func declaredLength(header *fasthttp.RequestHeader) int {
+	if header.ContentLength() == 0 && header.Peek(oversizedMark) != nil {
+		return math.MaxInt
+	}
+	return header.ContentLength()
+}
 
 // body is one review's memory, reused from request to request.
 type body struct {

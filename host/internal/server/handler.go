@@ -51,7 +51,7 @@ func (s *Server) answer(call *fasthttp.RequestCtx) *Rejection {
 	if stream == nil {
 		stream = bytes.NewReader(nil)
 	}
-	if err := s.read(b, stream, call.Request.Header.ContentLength()); errors.Is(err, errTooLarge) {
+	if err := s.read(b, stream, declaredLength(&call.Request.Header)); errors.Is(err, errTooLarge) {
 		return &Rejection{"too_large", http.StatusRequestEntityTooLarge, fmt.Errorf("%w: the limit is %d bytes (--max-review-bytes)", err, s.config.Limits.ReviewBytes)}
 	} else if err != nil {
 		return &Rejection{"unreadable", http.StatusBadRequest, fmt.Errorf("reading the review: %w", err)}

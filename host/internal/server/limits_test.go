@@ -23,7 +23,7 @@ func TestReviewSizeJustUnderAndJustOver(t *testing.T) {
 			}
 		}
 	}
-	if got := s.dial().send(1<<40, padded(t, 9000)).receive(); got.status != 413 || !got.closes {
+	if got := s.dial().send(1<<40, nil).receive(); got.status != 413 || !got.closes {
 		t.Errorf("a promised terabyte got %d: %s", got.status, got.text)
 	}
 	await(t, "the bytes to be given back", func() bool { return s.bytes.used.Load() == 0 })

@@ -108,7 +108,8 @@ var ErrStopNow = errors.New("interrupted")
 // a request.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	web := &fasthttp.Server{
-		Handler: s.handle,
+		Handler:        s.handle,
+		HeaderReceived: s.markOversized,
 		// The handler reads the body, so that it can bound memory before it does.
 		StreamRequestBody:            true,
 		DisablePreParseMultipartForm: true,
