@@ -4,6 +4,7 @@ package conformance
 
 import (
 	"errors"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -135,7 +136,12 @@ var validators = scenarios{
 	"panic":     func(*sdk.Request) { panic("out of cheese") },
 	"late edit": func(req *sdk.Request) { req.Set(req.Object.Get("x"), 1) },
 	"long log":  func(req *sdk.Request) { req.Log(sdk.LogDebug, strings.Repeat("x", 65<<10)) },
-	"litter":    func(req *sdk.Request) { req.Audit("bytes", strings.Repeat("x", 8<<10)[:1]) },
+	"litter": func(req *sdk.Request) {
+		req.Audit("litter", strings.Repeat("x", 16<<10)[:1])
+		var stats runtime.MemStats
+		runtime.ReadMemStats(&stats)
+		req.Audit("heap KiB", strconv.FormatUint(stats.HeapAlloc>>10, 10))
+	},
 	"large": func(req *sdk.Request) {
 		req.Warn(strconv.Itoa(len(k8s.ConfigMap(req.Object).Data().Value("blob"))))
 	},

@@ -29,6 +29,8 @@ func TestMain(m *testing.M) {
 	case !isPlugin && role == "host":
 		actAsHost()
 	case !isPlugin:
+		// Under the race detector, each plugin would linger for a second as it exits.
+		_ = os.Setenv("GORACE", "atexit_sleep_ms=0 halt_on_error=1")
 		os.Exit(m.Run())
 	case role == "empty main":
 	case role == "newer":
