@@ -40,7 +40,7 @@ func Rewrite(name string, data []byte, wanted []jsontree.Value) ([]byte, error) 
 	if bytes.Contains(bytes.ReplaceAll(data, []byte{0}, nil), []byte("\r\n")) {
 		text = bytes.ReplaceAll(text, []byte("\n"), []byte("\r\n"))
 	}
-	return encodingOf(data).NewEncoder().Bytes(text)
+	return Encoding(data).NewEncoder().Bytes(text)
 }
 
 // JSON returns a value as indented JSON.

@@ -12,9 +12,9 @@ import (
 
 const byteOrderMark = "\ufeff"
 
-// encodingOf returns the Unicode form of a file. Without a byte-order mark it goes
+// Encoding returns the Unicode form of a file. Without a byte-order mark it goes
 // by the zero bytes around the first character, as the YAML specification does.
-func encodingOf(data []byte) encoding.Encoding {
+func Encoding(data []byte) encoding.Encoding {
 	has := func(prefix string) bool { return bytes.HasPrefix(data, []byte(prefix)) }
 	switch {
 	case has("\xff\xfe\x00\x00"):
@@ -38,7 +38,7 @@ func encodingOf(data []byte) encoding.Encoding {
 // Text returns a file's content as UTF-8 with \n line ends and no byte-order mark.
 func Text(name string, data []byte) ([]byte, error) {
 	text := data
-	if form := encodingOf(data); form != unicode.UTF8 && form != unicode.UTF8BOM {
+	if form := Encoding(data); form != unicode.UTF8 && form != unicode.UTF8BOM {
 		var err error
 		if text, err = form.NewDecoder().Bytes(data); err != nil {
 			return nil, &Error{File: name, Message: "cannot decode the text: " + err.Error()}
