@@ -16,9 +16,9 @@ import (
 )
 
 const (
-	// DefaultMaxBytes and LeastMaxBytes bound Options.MaxBytes.
+	// DefaultMaxBytes is the usual Options.MaxBytes.
 	DefaultMaxBytes = 256 << 20
-	LeastMaxBytes   = 256 << 10
+	leastMaxBytes   = 256 << 10
 
 	// Calls wait for the writer only within these bounds.
 	queueCalls = 4096
@@ -73,8 +73,8 @@ func open(options Options) (*Recorder, error) {
 	if !(options.Sample > 0 && options.Sample <= 1) {
 		return nil, fmt.Errorf("the sample is %v; it must be above 0 and at most 1", options.Sample)
 	}
-	if options.MaxBytes < LeastMaxBytes {
-		return nil, fmt.Errorf("the size cap is %d bytes; it must be at least %dKi", options.MaxBytes, LeastMaxBytes>>10)
+	if options.MaxBytes < leastMaxBytes {
+		return nil, fmt.Errorf("the size cap is %d bytes; it must be at least %dKi", options.MaxBytes, leastMaxBytes>>10)
 	}
 	files, err := openFiles(options.Dir, options.MaxBytes, encode(Line{Recording: &Header{Version, options.Sample}}))
 	if err != nil {

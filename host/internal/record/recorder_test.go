@@ -116,7 +116,7 @@ func TestPatchesAndMessagesAreRedacted(t *testing.T) {
 
 func TestFilesArePrivateAndCapped(t *testing.T) {
 	options := testOptions(t)
-	options.MaxBytes = LeastMaxBytes
+	options.MaxBytes = leastMaxBytes
 	for run := range 2 {
 		r := must(Start(options))(t)
 		if err := os.WriteFile(filepath.Join(options.Dir, "usher-notes.jsonl"), nil, 0o600); err != nil {
@@ -125,13 +125,13 @@ func TestFilesArePrivateAndCapped(t *testing.T) {
 		for i := range 100 {
 			r.Observe(configMap(t, fmt.Sprint("map-", run, "-", i), 2000))
 		}
-		r.Observe(configMap(t, "too-large", LeastMaxBytes/parts))
+		r.Observe(configMap(t, "too-large", leastMaxBytes/parts))
 		r.Close()
 	}
 
 	got := read(t, options.Dir)
-	if size := len(got.text); size > LeastMaxBytes || size < LeastMaxBytes/2 {
-		t.Errorf("the files hold %d bytes, under a cap of %d", size, LeastMaxBytes)
+	if size := len(got.text); size > leastMaxBytes || size < leastMaxBytes/2 {
+		t.Errorf("the files hold %d bytes, under a cap of %d", size, leastMaxBytes)
 	}
 	if strings.Contains(got.text, `"map-0-0"`) || !strings.Contains(got.text, `"map-1-99"`) || got.dropped == 0 {
 		t.Errorf("want the newest calls and a count of the dropped; got %d calls and %d dropped", len(got.calls), got.dropped)

@@ -11,7 +11,7 @@ const (
 	// writeSpan is longer than an API server lets the admission of one write take.
 	writeSpan = 35 * time.Second
 	// Past these bounds, calls are joined without waiting for more.
-	pendingBytes = 48 << 20
+	pendingBytes = 24 << 20
 	bundleCalls  = 1024
 )
 
