@@ -65,6 +65,9 @@ func (a *app) check(ctx context.Context, f *checkFlags, paths []string) error {
 	if err != nil {
 		return err
 	}
+	if _, err := a.assumeInstalled(ctx, s, &f.sources); err != nil {
+		return err
+	}
 	options := offline.Options{
 		Namespace: f.requester.namespace, User: f.requester.user().WithScopes(f.scopes...), Validation: validation,
 		ReplaceUser: f.requester.as != "" || len(f.requester.groups)+len(f.scopes) > 0,

@@ -84,6 +84,7 @@ func (a *app) serveCommand() *cobra.Command {
 }
 
 func (a *app) serve(ctx context.Context, flags *serveFlags) error {
+	defer spaceOutCollections()()
 	b, err := a.backend(ctx, flags)
 	if err != nil {
 		return err

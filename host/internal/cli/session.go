@@ -29,17 +29,8 @@ type session struct {
 	loader *loader.Loader
 }
 
-// openSession loads state and policies. The caller closes the session.
-func (a *app) openSession(ctx context.Context, flags *sourceFlags) (*session, error) {
-	s, err := a.openState(ctx, flags)
-	if err != nil {
-		return nil, err
-	}
-	return s, a.loadPolicies(ctx, s, flags)
-}
-
-// openState is the first half of openSession. Between the halves, a command may
-// change s.env.
+// openState starts a session, whose env a command may change before it calls
+// loadPolicies.
 func (a *app) openState(ctx context.Context, flags *sourceFlags) (s *session, err error) {
 	s = &session{}
 	if !flags.kube.given() {
@@ -61,7 +52,7 @@ func (a *app) openState(ctx context.Context, flags *sourceFlags) (s *session, er
 
 var errStateAndCluster = errors.New("state comes from --state or from a cluster, not both")
 
-// loadPolicies is the second half of openSession.
+// loadPolicies gives the session its engine. The caller then closes the session.
 func (a *app) loadPolicies(ctx context.Context, s *session, flags *sourceFlags) error {
 	options := a.loaderOptions(flags)
 	var definitions []*policy.Policy
