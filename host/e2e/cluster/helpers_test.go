@@ -173,7 +173,10 @@ func privilegedPod() *corev1.Pod {
 
 // refused turns the expectation that err contains text into an error of its own.
 func refused(err error, text string) error {
-	if err == nil || !strings.Contains(err.Error(), text) {
+	if err == nil {
+		return fmt.Errorf("want an error with %q, got none", text)
+	}
+	if !strings.Contains(err.Error(), text) {
 		return fmt.Errorf("want an error with %q, got: %w", text, err)
 	}
 	return nil
