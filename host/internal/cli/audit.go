@@ -17,8 +17,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/printable"
 )
 
-func init() { register((*app).auditCommand) }
-
 type auditFlags struct {
 	sources   sourceFlags
 	output    outputFlag

@@ -16,8 +16,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/scaffold"
 )
 
-func init() { register((*app).buildCommand) }
-
 func (a *app) buildCommand() *cobra.Command {
 	var process, updateSDK bool
 	cmd := &cobra.Command{

@@ -12,8 +12,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/printable"
 )
 
-func init() { register((*app).canICommand) }
-
 type canIFlags struct {
 	accessFlags
 	requester   requesterFlags

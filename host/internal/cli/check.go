@@ -14,8 +14,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/report"
 )
 
-func init() { register((*app).checkCommand) }
-
 type checkFlags struct {
 	sources   sourceFlags
 	requester requesterFlags

@@ -14,8 +14,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/workload"
 )
 
-func init() { register((*app).explainCommand) }
-
 type explainFlags struct {
 	sources   sourceFlags
 	requester requesterFlags

@@ -33,8 +33,6 @@ func (i *inspection) measure(content []byte) {
 	i.SHA256, i.Bytes = fmt.Sprintf("%x", sha256.Sum256(content)), len(content)
 }
 
-func init() { register((*app).inspectCommand) }
-
 func (a *app) inspectCommand() *cobra.Command {
 	var flags sourceFlags
 	var output outputFlag

@@ -13,8 +13,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/policy"
 )
 
-func init() { register((*app).installCommand) }
-
 func (a *app) installCommand() *cobra.Command {
 	var options install.Options
 	var enforce bool

@@ -12,8 +12,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/scaffold"
 )
 
-func init() { register((*app).newCommand) }
-
 func (a *app) newCommand() *cobra.Command {
 	var project scaffold.Project
 	cmd := &cobra.Command{

@@ -8,8 +8,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/oci"
 )
 
-func init() { register((*app).pushCommand) }
-
 func (a *app) pushCommand() *cobra.Command {
 	var flags sourceFlags
 	cmd := &cobra.Command{

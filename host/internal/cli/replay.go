@@ -10,8 +10,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/replay"
 )
 
-func init() { register((*app).replayCommand) }
-
 type replayFlags struct {
 	sources     sourceFlags
 	output      outputFlag

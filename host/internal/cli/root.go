@@ -40,10 +40,6 @@ type app struct {
 	logger *slog.Logger
 }
 
-var commands []func(*app) *cobra.Command
-
-func register(command func(*app) *cobra.Command) { commands = append(commands, command) }
-
 // Main runs the command that the process's arguments name, and returns its exit code.
 func Main(catalog admission.Catalog) int {
 	a := &app{catalog: catalog, stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
@@ -80,9 +76,17 @@ func (a *app) rootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
 	a.logFlags.register(root)
-	for _, command := range commands {
-		root.AddCommand(command(a))
+	group := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title})
+		for _, command := range commands {
+			command.GroupID = title
+			root.AddCommand(command)
+		}
 	}
+	group("Manifests and access:", a.checkCommand(), a.explainCommand(), a.canICommand(), a.whoCanCommand())
+	group("Plugins and policies:", a.newCommand(), a.buildCommand(), a.testCommand(), a.inspectCommand(), a.pushCommand())
+	group("Clusters:", a.serveCommand(), a.installCommand(), a.auditCommand(), a.replayCommand())
+	root.AddCommand(a.versionCommand())
 	return root
 }
 

@@ -61,8 +61,6 @@ func (h *serving) reloaded(what string, err error) {
 	}
 }
 
-func init() { register((*app).serveCommand) }
-
 func (a *app) serveCommand() *cobra.Command {
 	var flags serveFlags
 	cmd := &cobra.Command{

@@ -23,8 +23,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/suite"
 )
 
-func init() { register((*app).testCommand) }
-
 type testFlags struct {
 	sources                sourceFlags
 	requester              requesterFlags

@@ -21,8 +21,6 @@ func version() string {
 	return cmp.Or(release, "dev")
 }
 
-func init() { register((*app).versionCommand) }
-
 func (a *app) versionCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "version",

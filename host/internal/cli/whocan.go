@@ -11,8 +11,6 @@ import (
 	"github.com/usher-admission/usher/host/admission"
 )
 
-func init() { register((*app).whoCanCommand) }
-
 func (a *app) whoCanCommand() *cobra.Command {
 	var f accessFlags
 	cmd := &cobra.Command{
