@@ -10,11 +10,8 @@ import (
 	"slices"
 	"strings"
 
-	"sigs.k8s.io/yaml"
-
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/engine"
-	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
 // Grant is the least that one service account needs for its pods to be admitted.
@@ -110,21 +107,4 @@ func manifestsOf(objects []*admission.Object) (manifests []json.RawMessage) {
 		manifests = append(manifests, object.JSON)
 	}
 	return manifests
-}
-
-// ManifestYAML converts a manifest and keeps its top-level fields in order, so
-// that an SCC starts with its kind and name.
-func ManifestYAML(manifest []byte) (text []byte, err error) {
-	root, err := jsontree.Parse(manifest)
-	if err != nil {
-		return nil, err
-	}
-	for key, value := range root.Members() {
-		field, err := yaml.Marshal(map[string]json.RawMessage{key: value.Raw()})
-		if err != nil {
-			return nil, err
-		}
-		text = append(text, field...)
-	}
-	return text, nil
 }

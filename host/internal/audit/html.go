@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/usher-admission/usher/host/internal/manifest"
 	"github.com/usher-admission/usher/host/internal/printable"
 )
 
@@ -120,8 +121,8 @@ func hashSource(text string) string {
 
 func yamlOf(manifests []json.RawMessage) (string, error) {
 	documents := make([]string, len(manifests))
-	for i, manifest := range manifests {
-		text, err := ManifestYAML(manifest)
+	for i, object := range manifests {
+		text, err := manifest.MarshalYAML(object)
 		if err != nil {
 			return "", err
 		}

@@ -10,7 +10,8 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"sigs.k8s.io/yaml"
+
+	"github.com/usher-admission/usher/host/internal/manifest"
 )
 
 // A namespace's results are split so that each object, with the copy that
@@ -65,7 +66,7 @@ func (r *Report) WritePolicyReports(out io.Writer) error {
 	}
 	for _, namespace := range slices.Sorted(maps.Keys(byNamespace)) {
 		for _, report := range byNamespace[namespace] {
-			text, err := yaml.Marshal(report)
+			text, err := manifest.MarshalYAML(report)
 			if err == nil {
 				_, err = fmt.Fprintf(out, "---\n%s", text)
 			}

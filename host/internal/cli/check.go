@@ -101,10 +101,8 @@ func (a *app) check(ctx context.Context, f *checkFlags, paths []string) error {
 		err = report.Text(a.stdout, results)
 	case "sarif":
 		err = printData(a.stdout, "json", report.SARIF(results, s.engine.Policies()))
-	case "json":
-		err = printData(a.stdout, "json", report.Results{Results: results})
 	default:
-		err = report.YAML(a.stdout, results)
+		err = printData(a.stdout, f.output.format, report.Results{Results: results})
 	}
 	if err == nil && slices.ContainsFunc(results, func(r report.Result) bool { return !r.Allowed }) {
 		return errNegative

@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"io"
 
-	"sigs.k8s.io/yaml"
+	"github.com/usher-admission/usher/host/internal/manifest"
 )
 
 // printData writes a result as -o json or -o yaml.
@@ -15,7 +15,7 @@ func printData[T any](out io.Writer, format string, result T) error {
 		encoder.SetIndent("", "  ")
 		return encoder.Encode(result)
 	}
-	text, err := yaml.Marshal(result)
+	text, err := manifest.MarshalYAML(result)
 	if err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/usher-admission/usher/host/internal/audit"
+	"github.com/usher-admission/usher/host/internal/manifest"
 	"github.com/usher-admission/usher/host/internal/printable"
 )
 
@@ -65,7 +66,7 @@ func (a *app) printGrants(grants []audit.Grant, choice suggestFlag, format strin
 				continue
 			}
 			printed[string(object)], items = true, append(items, object)
-			manifest, err := audit.ManifestYAML(object)
+			document, err := manifest.MarshalYAML(object)
 			if err != nil {
 				return err
 			}
@@ -73,7 +74,7 @@ func (a *app) printGrants(grants []audit.Grant, choice suggestFlag, format strin
 			for _, comment := range comments {
 				fmt.Fprintln(&text, "#", printable.Line(comment))
 			}
-			text.Write(manifest)
+			text.Write(document)
 			comments = nil
 		}
 	}

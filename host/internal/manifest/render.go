@@ -2,6 +2,7 @@ package manifest
 
 import (
 	"bytes"
+	"encoding/json"
 	"strings"
 	"unicode"
 
@@ -13,6 +14,20 @@ import (
 // YAML returns a value as kubectl would print it, but with its keys in their own
 // order. Reading the text gives the same value.
 func YAML(value jsontree.Value) string { return encode(nodeOf(value)) }
+
+// MarshalYAML is YAML for a value that encodes as JSON. The usual conversion
+// reads the JSON as YAML, which fails on an escaped emoji or a control character.
+func MarshalYAML[T any](value T) ([]byte, error) {
+	text, err := json.Marshal(value)
+	if err != nil {
+		return nil, err
+	}
+	root, err := jsontree.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	return []byte(YAML(root)), nil
+}
 
 func encode(node *yaml.Node) string {
 	var text bytes.Buffer

@@ -7,9 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"sigs.k8s.io/yaml"
-
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/manifest"
 	"github.com/usher-admission/usher/host/internal/printable"
 	"github.com/usher-admission/usher/host/internal/record"
 	"github.com/usher-admission/usher/host/internal/review"
@@ -63,7 +62,7 @@ func TestCase(ctx context.Context, options Options, id string, expectation Expec
 		return nil, err
 	}
 	example := exampleOf(w)
-	cases, err := yaml.Marshal([]suiteCase{{
+	cases, err := manifest.MarshalYAML([]suiteCase{{
 		Name:   printable.Line(fmt.Sprintf("%s by %s (%s)", example.title(), req.User.Name, example.ID)),
 		Expect: expect, Review: suiteReview{review.V1, "AdmissionReview", req.JSON.Raw()},
 	}})

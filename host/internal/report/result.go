@@ -15,6 +15,11 @@ import (
 	"github.com/usher-admission/usher/host/internal/workload"
 )
 
+// Results is the output of -o json and -o yaml.
+type Results struct {
+	Results []Result `json:"results"`
+}
+
 // Result is the verdict on one object. Its JSON form is documented in docs/check.md.
 type Result struct {
 	File        string              `json:"file"`
