@@ -35,6 +35,11 @@ func (r *Request) run(out []byte, p *Plugin, op abi.Op, hook func(*Request), inp
 	r.object, r.oldObject = input.Get("object").Subtree(), input.Get("oldObject").Subtree()
 	r.Object, r.OldObject = r.object.Root(), r.oldObject.Root()
 
+	// A review edited by hand may have one, which must not excuse a new object.
+	if r.OldObject.Exists() && input.Get("operation").Is(string(Create)) {
+		r.OldObject = Value{}
+	}
+
 	fitEdits := false
 	if r.OldObject.Exists() && r.Object.Exists() {
 		for i := range p.Rules {

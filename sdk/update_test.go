@@ -47,6 +47,15 @@ func TestHousekeepingIsSkipped(t *testing.T) {
 	}
 }
 
+func TestAnOldObjectDoesNotExcuseACreation(t *testing.T) {
+	review := `{"apiVersion": "admission.k8s.io/v1", "kind": "AdmissionReview", "request": {"uid": "1", "operation": "CREATE",
+		"kind": {"version": "v1", "kind": "Pod"}, "resource": {"version": "v1", "resource": "pods"}, "namespace": "shop",
+		"object": ` + oldPod + `, "oldObject": ` + oldPod + `}}`
+	if sdktest.Run(t, sdktest.Case{Plugin: denier(sdk.Pods...), Review: review}).Allowed {
+		t.Error("the creation passed for housekeeping")
+	}
+}
+
 func TestOnlyRulesThatAskSkipHousekeeping(t *testing.T) {
 	pods := sdk.Rule{Resources: []string{"pods"}}
 	for _, other := range []sdk.Rule{

@@ -89,6 +89,10 @@ func NewRequest(request jsontree.Value) (*Request, error) {
 			r.oldObject = fields.expect(v, jsontree.Object).Subtree()
 		}
 	}
+	// Modules pass what was there before, which must not excuse a new object.
+	if r.Operation == Create {
+		r.oldObject = jsontree.Tree{}
+	}
 	r.Object, r.OldObject = r.object.Root(), r.oldObject.Root()
 	if fields.err != nil {
 		return nil, fields.err
