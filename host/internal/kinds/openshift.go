@@ -25,6 +25,7 @@ func openShift() []Type {
 		group("build.openshift.io/v1", named("Build", namespaced), named("BuildConfig", namespaced)),
 		group("image.openshift.io/v1", named("Image", clusterWide), named("ImageStream", namespaced), named("ImageStreamTag", namespaced)),
 		group("template.openshift.io/v1", named("Template", namespaced), named("TemplateInstance", namespaced)),
+		group("online.openshift.io/v1alpha1", named("NamespaceReservation", clusterWide)),
 		group("quota.openshift.io/v1", named("ClusterResourceQuota", clusterWide)),
 	)
 }

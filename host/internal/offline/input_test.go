@@ -156,6 +156,14 @@ func TestValidationLevels(t *testing.T) {
 	}
 }
 
+// Put in a namespace, a reservation would be missed by the lookup that needs it.
+func TestReservationsAreClusterScopedWithoutTheirDefinition(t *testing.T) {
+	in := first(t, `{apiVersion: online.openshift.io/v1alpha1, kind: NamespaceReservation, metadata: {name: billing}}`, offline.Options{})
+	if in.Request.Namespace != "" {
+		t.Errorf("it is in namespace %q", in.Request.Namespace)
+	}
+}
+
 func TestReviews(t *testing.T) {
 	const review = `apiVersion: admission.k8s.io/v1
 kind: AdmissionReview
@@ -179,6 +187,34 @@ request:
 	}
 	if diff := cmp.Diff(alice, first(t, review, offline.Options{User: alice, ReplaceUser: true}).Request.User); diff != "" {
 		t.Error(diff)
+	}
+}
+
+func TestReviewsWrittenByHand(t *testing.T) {
+	review := func(kind, resource, object string) offline.Input {
+		return first(t, fmt.Sprintf(`{apiVersion: admission.k8s.io/v1, kind: AdmissionReview, request: {operation: CREATE,
+			kind: {version: v1, kind: %s}, resource: {version: v1, resource: %s},
+			object: &it {apiVersion: v1, kind: %[1]s, %[3]s}, oldObject: *it}}`, kind, resource, object), offline.Options{Namespace: "given"})
+	}
+	for _, c := range []struct{ kind, resource, metadata, want string }{
+		{"Pod", "pods", "{namespace: own}", "own"},
+		{"Pod", "pods", "{}", "given"},
+		{"Node", "nodes", "{namespace: own}", ""},
+	} {
+		if got := review(c.kind, c.resource, "metadata: "+c.metadata).Request.Namespace; got != c.want {
+			t.Errorf("%s %s: the namespace is %q, want %q", c.kind, c.metadata, got, c.want)
+		}
+	}
+
+	in := review("Pod", "pods", `spec: {hostPID: "true"}`)
+	if diff := cmp.Diff(offline.DefaultUser(), in.Request.User); diff != "" {
+		t.Error(diff)
+	}
+	if in.Request.OldObject.Exists() {
+		t.Error("a creation has an old object")
+	}
+	if len(in.Warnings) != 1 || in.Warnings[0].Field != "spec.hostPID" {
+		t.Errorf("warnings: %v", in.Warnings)
 	}
 }
 

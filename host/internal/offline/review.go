@@ -1,6 +1,7 @@
 package offline
 
 import (
+	"cmp"
 	"encoding/json"
 	"reflect"
 	"strings"
@@ -25,7 +26,10 @@ func reviewInput(d manifest.Document, options Options) (Input, error) {
 		if !request.Get("uid").Exists() { // as in a review written by hand
 			edits = append(edits, jsonedit.Edit{Op: jsonedit.Set, Path: "/request/uid", Value: jsontree.AppendString(nil, uidOf(d.JSON))})
 		}
-		if options.ReplaceUser {
+		if namespace := impliedNamespace(d, options); namespace != "" {
+			edits = append(edits, jsonedit.Edit{Op: jsonedit.Set, Path: "/request/namespace", Value: jsontree.AppendString(nil, namespace)})
+		}
+		if options.ReplaceUser || !request.Get("userInfo").Exists() {
 			user, err := json.Marshal(options.requester())
 			if err != nil {
 				return Input{}, err
@@ -60,12 +64,32 @@ func reviewInput(d manifest.Document, options Options) (Input, error) {
 	input := Input{Request: req, Document: d}
 	if object := d.Part("request.object"); object.Root.Exists() && options.Validation != Ignore {
 		for _, problem := range options.Kinds.Lookup(object.Kind).Problems(object) {
-			if problem.Slip {
+			if problem.Slip || !problem.Unknown {
 				input.Warnings = append(input.Warnings, problem.Err)
 			}
 		}
 	}
 	return input, nil
+}
+
+// impliedNamespace returns the namespace that a review should have named, or "".
+// Without one it would pass for cluster-scoped, and miss the rules that it needs.
+func impliedNamespace(d manifest.Document, options Options) string {
+	if d.Root.At("request", "namespace").Borrow() != "" {
+		return ""
+	}
+	object := d.Part("request.object")
+	if !object.Root.Exists() {
+		object = d.Part("request.oldObject")
+	}
+	written := object.Root.At("metadata", "namespace").String()
+	switch kind := options.Kinds.Lookup(object.Kind); {
+	case kind.Guessed:
+		return written
+	case kind.Namespaced:
+		return cmp.Or(written, options.Namespace, "default")
+	}
+	return ""
 }
 
 // DefaultUser is the requester where none is named: an ordinary authenticated user.
