@@ -50,6 +50,10 @@ func (a *app) auditCommand() *cobra.Command {
 }
 
 func (a *app) audit(ctx context.Context, flags *auditFlags, paths []string) error {
+	// File state stands for a cluster, and so is what there is to audit.
+	if len(paths) == 0 && !flags.sources.kube.given() {
+		paths = flags.sources.state
+	}
 	switch format := flags.output.format; {
 	case len(paths) == 0 && !flags.sources.kube.given():
 		return errors.New("name the files to audit, or a cluster with --kubeconfig or --context")
@@ -71,7 +75,7 @@ func (a *app) audit(ctx context.Context, flags *auditFlags, paths []string) erro
 		return err
 	}
 	defer s.close()
-	source, err := a.auditSource(s, flags, paths)
+	source, err := a.auditSource(ctx, s, flags, paths)
 	if err != nil {
 		return err
 	}
@@ -96,7 +100,7 @@ func (a *app) audit(ctx context.Context, flags *auditFlags, paths []string) erro
 	return a.printAudit(report, flags)
 }
 
-func (a *app) auditSource(s *session, flags *auditFlags, paths []string) (audit.Source, error) {
+func (a *app) auditSource(ctx context.Context, s *session, flags *auditFlags, paths []string) (audit.Source, error) {
 	if len(paths) == 0 {
 		return audit.NewCluster(s.cluster.config, flags.chunkSize)
 	}
@@ -111,7 +115,9 @@ func (a *app) auditSource(s *session, flags *auditFlags, paths []string) (audit.
 			a.logger.Warn(warning.Error())
 		}
 	}
-	s.overlay.Put(offline.Objects(inputs)...)
+	if err == nil {
+		err = s.overlay.Apply(ctx, offline.Objects(inputs)...)
+	}
 	return audit.NewFiles(paths, inputs), err
 }
 

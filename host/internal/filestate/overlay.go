@@ -3,6 +3,7 @@ package filestate
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 
@@ -35,6 +36,23 @@ func (o *Overlay) Put(objects ...*admission.Object) {
 	for _, object := range objects {
 		o.own.Put(reconcile(object))
 	}
+}
+
+// Apply is Put for manifests that are being applied. A namespace that exists
+// keeps the ID ranges that it was allocated, unless its manifest has its own.
+func (o *Overlay) Apply(ctx context.Context, objects ...*admission.Object) error {
+	for _, object := range objects {
+		if object.Kind == admission.Namespaces {
+			stored, err := o.base.Get(ctx, admission.Namespaces, "", object.Name)
+			if err == nil {
+				object = withRangesOf(stored, object)
+			} else if !errors.Is(err, admission.ErrNotFound) {
+				return fmt.Errorf("looking up namespace %q: %w", object.Name, err)
+			}
+		}
+		o.Put(object)
+	}
+	return nil
 }
 
 // Remove takes away what Put added under these objects' names.

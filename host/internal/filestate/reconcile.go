@@ -11,6 +11,8 @@ import (
 
 var volumes = admission.Kind{APIVersion: "v1", Kind: "PersistentVolume"}
 
+var rangeAnnotations = []string{idrange.MCSAnnotation, idrange.GroupsAnnotation, idrange.UIDAnnotation}
+
 // reconcile returns an object as a cluster's controllers would leave it. A
 // malformed one comes back unchanged, for the module that reads it to report.
 func reconcile(object *admission.Object) *admission.Object {
@@ -36,11 +38,31 @@ func reconcile(object *admission.Object) *admission.Object {
 		// The allocator leaves a namespace with a UID range alone.
 		if annotations := root.At("metadata", "annotations"); !annotations.Get(idrange.UIDAnnotation).Exists() {
 			allocated := idrange.Annotations(idrange.IndexForName(object.Name))
-			for _, key := range []string{idrange.MCSAnnotation, idrange.GroupsAnnotation, idrange.UIDAnnotation} {
+			for _, key := range rangeAnnotations {
 				fill(annotations.Get(key), allocated[key])
 			}
 		}
 	}
+	return edited(object, root, edits)
+}
+
+// withRangesOf gives a namespace with no UID range those of the stored one.
+func withRangesOf(stored, namespace *admission.Object) *admission.Object {
+	root := rootOf(namespace)
+	annotations, allocated := root.At("metadata", "annotations"), rootOf(stored).At("metadata", "annotations")
+	if annotations.Get(idrange.UIDAnnotation).Exists() {
+		return namespace
+	}
+	var edits []jsonedit.Edit
+	for _, key := range rangeAnnotations {
+		if at, value := annotations.Get(key), allocated.Get(key); !at.Exists() && value.Exists() {
+			edits = append(edits, jsonedit.Edit{Op: jsonedit.Set, Path: at.Pointer(), Value: value.Raw()})
+		}
+	}
+	return edited(namespace, root, edits)
+}
+
+func edited(object *admission.Object, root jsontree.Value, edits []jsonedit.Edit) *admission.Object {
 	if len(edits) == 0 {
 		return object
 	}

@@ -39,7 +39,9 @@ func Apply(ctx context.Context, inputs []Input, state *filestate.Overlay, admit 
 		order[i] = i
 	}
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(applyRank(inputs[a]), applyRank(inputs[b])) })
-	state.Put(Objects(inputs)...)
+	if err := state.Apply(ctx, Objects(inputs)...); err != nil {
+		return err
+	}
 	for _, index := range order {
 		if err := ctx.Err(); err != nil {
 			return err
@@ -50,13 +52,14 @@ func Apply(ctx context.Context, inputs []Input, state *filestate.Overlay, admit 
 		}
 		admitted, err := admit(ctx, index)
 		switch {
-		case err != nil:
-			return err
-		case written == nil:
+		case err != nil, written == nil:
 		case admitted != nil:
-			state.Put(cmp.Or(inputs[index].storedAs(admitted), written))
+			err = state.Apply(ctx, cmp.Or(inputs[index].storedAs(admitted), written))
 		case written.Kind == admission.Namespaces:
-			state.Put(written)
+			err = state.Apply(ctx, written)
+		}
+		if err != nil {
+			return err
 		}
 	}
 	return nil
