@@ -5,13 +5,14 @@ import (
 	"time"
 
 	"github.com/usher-admission/usher/host/internal/record"
+	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
 const (
 	// writeSpan is longer than an API server lets the admission of one write take.
 	writeSpan = 35 * time.Second
 	// Past these bounds, calls are joined without waiting for more.
-	pendingBytes = 24 << 20
+	pendingBytes = 40 << 20
 	bundleCalls  = 1024
 )
 
@@ -53,13 +54,26 @@ func (p *pendingCalls) add(c *call) error {
 		p.byFingerprint[fingerprint] = element
 	}
 	p.order.MoveToBack(element)
-	b, size := element.Value.(*bundle), len(c.req.JSON.Raw())+len(c.Patch)
+	b, size := element.Value.(*bundle), c.footprint()
 	b.calls, b.bytes, p.bytes = append(b.calls, c), b.bytes+size, p.bytes+size
 	// Right after a validation is the likeliest gap between two writes.
 	if len(b.calls) >= 2*bundleCalls || len(b.calls) >= bundleCalls && !c.mutates() && c.Group != "open" {
 		return p.release(element)
 	}
 	return nil
+}
+
+// footprint is about the memory that a call keeps alive. An index can be many
+// times the size of its text.
+func (c *call) footprint() int {
+	sizeOf := func(v jsontree.Value) int {
+		tree := v.Subtree()
+		return cap(tree.Text) + len(tree.Nodes)*jsontree.NodeSize
+	}
+	if len(c.Patch) == 0 {
+		return sizeOf(c.req.JSON)
+	}
+	return sizeOf(c.req.JSON) + len(c.Patch) + sizeOf(c.output)
 }
 
 func (p *pendingCalls) flush() error {

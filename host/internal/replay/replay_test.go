@@ -11,6 +11,7 @@ import (
 
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/engine"
+	"github.com/usher-admission/usher/host/internal/record"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
@@ -189,6 +190,18 @@ func TestMerge(t *testing.T) {
 		if got := string(merge(parse(0), parse(1), parse(2))); got != c[3] {
 			t.Errorf("%s: got %s", c, got)
 		}
+	}
+}
+
+func TestACallIsChargedForItsIndexAndItsOutput(t *testing.T) {
+	const values = 1000
+	dense, err := jsontree.Parse([]byte("[" + strings.Repeat("0,", values) + "0]"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	c := &call{Call: record.Call{Patch: []byte("[]")}, req: &admission.Request{JSON: dense}, output: dense}
+	if got, least := c.footprint(), 2*values*jsontree.NodeSize; got < least {
+		t.Errorf("it is charged %d bytes, and holds more than %d", got, least)
 	}
 }
 
