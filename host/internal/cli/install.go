@@ -31,7 +31,7 @@ func (a *app) installCommand() *cobra.Command {
 			if options.Mode = policy.Warn; enforce {
 				options.Mode = policy.Enforce
 			}
-			for _, flag := range []string{"image", "replicas", "cert-secret", "serve-arg"} {
+			for _, flag := range []string{"image", "replicas", "cert-secret", "volume-claim", "record", "serve-arg"} {
 				if options.URL != "" && cmd.Flags().Changed(flag) {
 					return errors.New("--" + flag + " is for the Deployment, and with --url there is none")
 				}
@@ -49,6 +49,8 @@ func (a *app) installCommand() *cobra.Command {
 	flags.StringVar((*string)(&options.Defaults), "defaults", string(admission.OpenShift4), "SCCs and grants to start with: openshift-4, openshift-3 or none")
 	flags.BoolVar(&options.OpenShift, "openshift", false, "leave OpenShift's own CRDs, SCC admission and ID ranges alone")
 	flags.StringVar(&options.CertSecret, "cert-secret", "", "TLS Secret to serve, as from cert-manager (default: usher keeps its own CA)")
+	flags.StringVar(&options.VolumeClaim, "volume-claim", "", "ReadWriteMany claim in usher's namespace, for the cache and recordings (default: an emptyDir in each pod)")
+	flags.BoolVar(&options.Record, "record", false, "keep redacted reviews on that claim, in /var/lib/usher/recordings, for usher replay")
 	flags.StringArrayVar(&options.ServeArgs, "serve-arg", nil, "argument to add to the Deployment's usher serve, repeatable")
 	flags.StringVar(&options.URL, "url", "", "https URL of replicas that run outside the cluster, in place of the Deployment and Service")
 	target.register(cmd)

@@ -27,6 +27,11 @@ type Options struct {
 	Replicas int
 	// CertSecret, if set, names a TLS Secret to mount, in place of usher's own CA.
 	CertSecret string
+	// VolumeClaim, if set, names a PersistentVolumeClaim that all replicas mount,
+	// so that their cache outlives them.
+	VolumeClaim string
+	// Record has the replicas keep recordings on VolumeClaim.
+	Record bool
 	// ServeArgs are added to the Deployment's `usher serve`.
 	ServeArgs []string
 }
@@ -41,6 +46,12 @@ func (o *Options) check() error {
 	}
 	if o.CertSecret != "" && len(validation.IsDNS1123Subdomain(o.CertSecret)) > 0 {
 		errs = append(errs, fmt.Errorf("%.80q is not a Secret's name", o.CertSecret))
+	}
+	if o.VolumeClaim != "" && len(validation.IsDNS1123Subdomain(o.VolumeClaim)) > 0 {
+		errs = append(errs, fmt.Errorf("%.80q is not a PersistentVolumeClaim's name", o.VolumeClaim))
+	}
+	if o.Record && o.VolumeClaim == "" {
+		errs = append(errs, errors.New("--record needs --volume-claim, or each pod's recordings would go with it"))
 	}
 	return errors.Join(errs...)
 }

@@ -51,6 +51,14 @@ spec:
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}
+{{- if .VolumeClaim}}
+        {{- /* Otherwise every mount would open usher's private files to the group, and it would discard its compiled code. */}}
+        fsGroupChangePolicy: OnRootMismatch
+{{- if not .OpenShift}}
+        {{- /* The image's group. OpenShift assigns one, and would refuse this. */}}
+        fsGroup: 65532
+{{- end}}
+{{- end}}
       containers:
         - name: usher
           image: {{json .Image}}
@@ -59,10 +67,13 @@ spec:
             - --in-cluster
             - --listen=:8443
             - --ops-listen=:8080
-            - --cache-dir=/var/cache/usher
+            - --cache-dir=/var/lib/usher/cache
             - --shutdown-delay=10s
 {{- if .CertSecret}}
             - --cert-dir=/etc/usher/tls
+{{- end}}
+{{- if .Record}}
+            - --record=/var/lib/usher/recordings
 {{- end}}
 {{- range .ServeArgs}}
             - {{json .}}
@@ -89,13 +100,18 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           volumeMounts:
-            - {name: cache, mountPath: /var/cache/usher}
+            - {name: data, mountPath: /var/lib/usher}
             - {name: tmp, mountPath: /tmp}
 {{- if .CertSecret}}
             - {name: tls, mountPath: /etc/usher/tls, readOnly: true}
 {{- end}}
       volumes:
-        - {name: cache, emptyDir: {}}
+{{- if .VolumeClaim}}
+        - name: data
+          persistentVolumeClaim: {claimName: {{json .VolumeClaim}}}
+{{- else}}
+        - {name: data, emptyDir: {}}
+{{- end}}
         - {name: tmp, emptyDir: {}}
 {{- if .CertSecret}}
         - name: tls
