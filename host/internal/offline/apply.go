@@ -19,6 +19,10 @@ var applyOrder = []string{
 }
 
 func applyRank(in Input) int {
+	// Nothing depends on a review, and it may be about any of the manifests.
+	if IsReview(in.Document) {
+		return len(applyOrder)
+	}
 	if rank := slices.Index(applyOrder, in.Request.Kind.Kind); rank >= 0 {
 		return rank
 	}
