@@ -56,6 +56,13 @@ func (p *Plugin) handle(out []byte, op abi.Op, input Value, req *Request) []byte
 		return req.run(out, p, op, p.Mutate, input)
 	case abi.Validate:
 		return req.run(out, p, op, p.Validate, input)
+	}
+	return p.setUp(out, op, input)
+}
+
+// setUp handles the operations that come once, before any request.
+func (p *Plugin) setUp(out []byte, op abi.Op, input Value) []byte {
+	switch op {
 	case abi.Describe:
 		return p.describe(out)
 	case abi.Configure:

@@ -32,29 +32,41 @@ func (r *Request) run(out []byte, p *Plugin, op abi.Op, hook func(*Request), inp
 		return out
 	}
 	r.JSON, r.op = input, op
-	r.object, r.oldObject = input.Get("object").Subtree(), input.Get("oldObject").Subtree()
-	r.Object, r.OldObject = r.object.Root(), r.oldObject.Root()
+	r.Object = r.object.Narrow(input.Get("object"))
+	r.OldObject = r.oldObject.Narrow(input.Get("oldObject"))
 
-	// A review edited by hand may have one, which must not excuse a new object.
-	if r.OldObject.Exists() && input.Get("operation").Is(string(Create)) {
-		r.OldObject = Value{}
-	}
-
-	fitEdits := false
-	if r.OldObject.Exists() && r.Object.Exists() {
-		for i := range p.Rules {
-			if rule := &p.Rules[i]; rule.SkipHousekeeping && rule.names(input.Get("resource")) {
-				if r.Housekeeping() {
-					return out
-				}
-				fitEdits = fitEdits || rule.fitsPodEdits
-			}
+	var skip, fitEdits bool
+	if r.OldObject.Exists() {
+		if skip, fitEdits = r.updateRules(p); skip {
+			return out
 		}
 	}
-	hook(r)
-	if !r.spoke {
-		return out
+	if hook(r); r.spoke {
+		return r.reply(out, fitEdits)
 	}
+	return out
+}
+
+// updateRules says what the plugin's rules make of an update. Like reply, it is
+// apart from run because the code on the usual path should be short.
+func (r *Request) updateRules(p *Plugin) (skip, fitEdits bool) {
+	// A review edited by hand may have an old object, which must not excuse a new one.
+	if r.Operation() == Create {
+		r.OldObject = Value{}
+		return false, false
+	}
+	for i := range p.Rules {
+		if rule := &p.Rules[i]; rule.SkipHousekeeping && r.Object.Exists() && rule.names(r.JSON.Get("resource")) {
+			if r.Housekeeping() {
+				return true, false
+			}
+			fitEdits = fitEdits || rule.fitsPodEdits
+		}
+	}
+	return false, fitEdits
+}
+
+func (r *Request) reply(out []byte, fitEdits bool) []byte {
 	if fitEdits && r.fitEdits != nil {
 		r.fitEdits(r)
 	}

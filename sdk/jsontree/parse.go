@@ -111,7 +111,10 @@ func index(text []byte, nodes []Node, limits Limits) (_ []Node, repeats bool, _ 
 			return nodes, false, &SyntaxError{pos, "more than " + strconv.Itoa(limits.Values) + " values"}
 		}
 
-		start := pos
+		// Filling the node in place is much quicker than appending a finished one.
+		nodes = append(nodes, Node{})
+		node := &nodes[len(nodes)-1]
+		node.KeyStart, node.Start = keyStart, uint32(pos)
 		switch c := text[pos]; c {
 		case '"':
 			var spelling spelling
@@ -135,7 +138,7 @@ func index(text []byte, nodes []Node, limits Limits) (_ []Node, repeats bool, _ 
 				pos++
 				break
 			}
-			nodes = append(nodes, Node{keyStart, uint32(start), 0, parent, meta})
+			node.Size, node.Meta = parent, meta
 			parent, inObject = uint32(len(nodes)-1), c == '{'
 			depth++
 			continue
@@ -146,7 +149,7 @@ func index(text []byte, nodes []Node, limits Limits) (_ []Node, repeats bool, _ 
 			}
 			meta |= uint32(kind)
 		}
-		nodes = append(nodes, Node{keyStart, uint32(start), uint32(pos), 1, meta})
+		node.End, node.Size, node.Meta = uint32(pos), 1, meta
 
 		// Close containers until one has another item.
 		for {

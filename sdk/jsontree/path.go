@@ -3,6 +3,7 @@ package jsontree
 import (
 	"strconv"
 	"strings"
+	"unsafe"
 )
 
 // Pointer is an RFC 6901 JSON Pointer, such as /spec/containers/0. The empty
@@ -77,9 +78,9 @@ func (v Value) Pointer() Pointer {
 // because paths are needed only for denials and edits.
 func (v Value) descend(key func(string), index func(int)) {
 	at := Value{tree: v.tree}
-	for at.node != v.node {
+	for at.node() != v.node() {
 		position, child := 0, at.First()
-		for child.node+v.tree.Nodes[child.node].Size <= v.node {
+		for child.node()+v.tree.Nodes[child.node()].Size <= v.node() {
 			position, child = position+1, at.After(child)
 		}
 		if at.Kind() == Array {
@@ -100,10 +101,11 @@ func (v Value) descend(key func(string), index func(int)) {
 }
 
 func (v Value) gapPointer() Pointer {
-	if v.gapDepth == 1 {
-		return Pointer("").Key(v.gap)
+	gap := unsafe.String(v.gap, v.place>>gapLengthShift)
+	if v.place&gapIsKey != 0 {
+		return Pointer("").Key(gap)
 	}
-	return Pointer(v.gap)
+	return Pointer(gap)
 }
 
 // Find returns the value that pointer names, measured from v.

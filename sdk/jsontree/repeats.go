@@ -46,12 +46,12 @@ func appendWithoutRepeats(out []byte, v Value) []byte {
 	}
 	last := map[string]uint32{}
 	for key, member := range v.Members() {
-		last[key] = member.node
+		last[key] = member.node()
 	}
 	out = append(out, raw[0])
 	empty := len(out)
 	for child := v.First(); child.Present(); child = v.After(child) {
-		if kind == Object && last[child.Key()] != child.node {
+		if kind == Object && last[child.Key()] != child.node() {
 			continue
 		}
 		if len(out) > empty {

@@ -14,7 +14,7 @@ func (v Value) Borrow() string {
 	if v.Kind() != String {
 		return ""
 	}
-	n := &v.tree.Nodes[v.node]
+	n := &v.tree.Nodes[v.place]
 	return borrow(v.tree.Text[n.Start+1:n.End-1], n.Meta&valueEscaped != 0)
 }
 
@@ -29,7 +29,7 @@ func (v Value) BorrowKey() string {
 	if !v.Present() {
 		return ""
 	}
-	n := &v.tree.Nodes[v.node]
+	n := &v.tree.Nodes[v.place]
 	return borrow(n.rawKey(v.tree.Text), n.Meta&keyEscaped != 0)
 }
 

@@ -3,6 +3,7 @@ package jsontree
 import (
 	"iter"
 	"strconv"
+	"unsafe"
 )
 
 // Value is a place in a JSON document. Reading one that is missing, or of
@@ -12,12 +13,26 @@ import (
 // A Value lives as long as its tree's text: in a plugin, for one request.
 // Strings are copies and may be kept, except from Borrow and BorrowKey.
 type Value struct {
+	// It is three words because Wasm passes each through memory at every call.
 	tree *Tree
-	// gap is the way from node to a missing value: one bare key while gapDepth
-	// is 1, which spares the commonest miss an allocation, then a JSON Pointer.
-	gap      string
-	node     uint32
-	gapDepth uint32
+	// gap is the way from the node to a missing value: one bare key, which spares
+	// the commonest miss an allocation, or else a JSON Pointer.
+	gap *byte
+	// place is the node's position and, for a missing value, what gap is and its length.
+	place uint64
+}
+
+const (
+	gapIsKey       = 1 << 32
+	gapIsPointer   = 1 << 33
+	gapLengthShift = 34
+)
+
+func (v Value) node() uint32 { return uint32(v.place) }
+
+// missing returns the value that gap leads to from v's node.
+func (v Value) missing(form uint64, gap string) Value {
+	return Value{v.tree, unsafe.StringData(gap), uint64(v.node()) | form | uint64(len(gap))<<gapLengthShift}
 }
 
 // Kind returns the value's type.
@@ -25,37 +40,15 @@ func (v Value) Kind() Kind {
 	if !v.Present() {
 		return Missing
 	}
-	return v.tree.Nodes[v.node].kind()
+	return v.tree.Nodes[v.place].kind()
 }
 
 // Present reports whether the document has this value, even as null.
-func (v Value) Present() bool { return v.tree != nil && v.gapDepth == 0 }
+func (v Value) Present() bool { return v.tree != nil && v.place < gapIsKey }
 
 // Exists reports whether the value is present and not null. Kubernetes treats
 // a null field as unset.
 func (v Value) Exists() bool { return v.Kind() > Null }
-
-// Get returns an object's member.
-func (v Value) Get(key string) Value {
-	if v.Kind() == Object {
-		nodes, text := v.tree.Nodes, v.tree.Text
-		for i, end := v.node+1, v.node+nodes[v.node].Size; i < end; {
-			n := &nodes[i]
-			if n.Meta&keyEscaped != 0 {
-				if string(unescape(n.rawKey(text))) == key {
-					return Value{tree: v.tree, node: i}
-				}
-			} else if int(n.Meta>>keyLenShift) == len(key) && string(n.rawKey(text)) == key {
-				return Value{tree: v.tree, node: i}
-			}
-			i += n.Size
-		}
-	}
-	if v.gapDepth == 0 {
-		return Value{tree: v.tree, node: v.node, gap: key, gapDepth: 1}
-	}
-	return Value{tree: v.tree, node: v.node, gap: v.gapPointer().Key(key).String(), gapDepth: v.gapDepth + 1}
-}
 
 // At follows a chain of keys.
 func (v Value) At(keys ...string) Value {
@@ -68,7 +61,7 @@ func (v Value) At(keys ...string) Value {
 // Index returns an array's element. It walks the array: prefer Items in loops.
 func (v Value) Index(index int) Value {
 	if v.Kind() == Object {
-		return Value{tree: v.tree, node: v.node, gap: strconv.Itoa(index), gapDepth: 1}
+		return v.missing(gapIsKey, strconv.Itoa(index))
 	}
 	for i, item := range v.Items() {
 		if i == index {
@@ -81,20 +74,19 @@ func (v Value) Index(index int) Value {
 // First returns a container's first child, or a missing value. With After it
 // walks a container without a closure.
 func (v Value) First() Value {
-	if !v.Present() || v.tree.Nodes[v.node].Size == 1 {
+	if !v.Present() || v.tree.Nodes[v.place].Size == 1 {
 		return Value{}
 	}
-	return Value{tree: v.tree, node: v.node + 1}
+	return Value{tree: v.tree, place: v.place + 1}
 }
 
 // After returns the child of v that follows child, or a missing value.
 func (v Value) After(child Value) Value {
-	nodes := v.tree.Nodes
-	next := child.node + nodes[child.node].Size
-	if next >= v.node+nodes[v.node].Size {
+	next := child.place + uint64(v.tree.Nodes[child.place].Size)
+	if next >= v.place+uint64(v.tree.Nodes[v.place].Size) {
 		return Value{}
 	}
-	return Value{tree: v.tree, node: next}
+	return Value{tree: v.tree, place: next}
 }
 
 // Len counts an array's elements or an object's members.
@@ -132,13 +124,20 @@ func (v Value) Members() iter.Seq2[string, Value] {
 
 // Subtree returns a tree rooted at v, which shares memory with v's own. Paths
 // in it are measured from v.
-func (v Value) Subtree() Tree {
+func (v Value) Subtree() (t Tree) {
+	t.Narrow(v)
+	return t
+}
+
+// Narrow makes t the Subtree of v, and returns its root.
+func (t *Tree) Narrow(v Value) Value {
 	if !v.Present() {
-		return Tree{}
+		t.Nodes = nil
+		return Value{}
 	}
-	nodes := v.tree.Nodes[v.node:]
-	size := nodes[0].Size
-	return Tree{Text: v.tree.Text, Nodes: nodes[:size:size]}
+	end := v.place + uint64(v.tree.Nodes[v.place].Size)
+	t.Text, t.Nodes = v.tree.Text, v.tree.Nodes[v.place:end:end]
+	return Value{tree: t}
 }
 
 // Raw returns the value's JSON text, which must not be changed; nil if missing.
@@ -146,6 +145,6 @@ func (v Value) Raw() []byte {
 	if !v.Present() {
 		return nil
 	}
-	n := &v.tree.Nodes[v.node]
+	n := &v.tree.Nodes[v.place]
 	return v.tree.Text[n.Start:n.End:n.End]
 }

@@ -17,9 +17,8 @@ var ErrOverloaded = errors.New("overloaded")
 
 // call is one policy's turn at a request.
 type call struct {
-	Outcome
-	ctx     callContext
-	matched bool
+	*Outcome
+	ctx callContext
 	// edited is the request after the policy's edits, if they changed it.
 	edited *admission.Request
 }

@@ -2,7 +2,7 @@ package engine
 
 import (
 	"context"
-	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -12,8 +12,11 @@ type callContext struct {
 	context.Context
 	deadline time.Time
 
-	mu     sync.Mutex
-	timed  context.Context
+	timed atomic.Pointer[timedContext]
+}
+
+type timedContext struct {
+	context.Context
 	cancel context.CancelFunc
 }
 
@@ -28,28 +31,24 @@ func (c *callContext) Deadline() (time.Time, bool) { return c.deadline, true }
 func (c *callContext) Done() <-chan struct{}       { return c.start().Done() }
 
 func (c *callContext) Err() error {
-	c.mu.Lock()
-	idle := c.timed == nil
-	c.mu.Unlock()
-	if idle && time.Until(c.deadline) > 0 && c.Context.Err() == nil {
+	if c.timed.Load() == nil && time.Until(c.deadline) > 0 && c.Context.Err() == nil {
 		return nil
 	}
 	return c.start().Err()
 }
 
 func (c *callContext) start() context.Context {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.timed == nil {
-		c.timed, c.cancel = context.WithDeadline(c.Context, c.deadline)
+	if c.timed.Load() == nil {
+		ctx, cancel := context.WithDeadline(c.Context, c.deadline)
+		if !c.timed.CompareAndSwap(nil, &timedContext{ctx, cancel}) {
+			cancel()
+		}
 	}
-	return c.timed
+	return c.timed.Load()
 }
 
 func (c *callContext) release() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.cancel != nil {
-		c.cancel()
+	if timed := c.timed.Load(); timed != nil {
+		timed.cancel()
 	}
 }

@@ -74,13 +74,13 @@ func (r *run) mutate() bool {
 		if !enforces && p.Validates && (r.bothPhases || r.template) {
 			continue
 		}
-		c := call{Outcome: r.newOutcome(p, admission.Mutate)}
+		c := call{Outcome: new(r.newOutcome(p, admission.Mutate))}
 		r.execute(&c, r.elapsed())
 		if !c.matched {
 			continue
 		}
 		if selected {
-			r.verdict.Outcomes = append(r.verdict.Outcomes, c.Outcome)
+			r.verdict.Outcomes = append(r.verdict.Outcomes, *c.Outcome)
 		}
 		if c.Refuses() && !r.thorough {
 			return false
@@ -96,19 +96,22 @@ func (r *run) mutate() bool {
 func (r *run) validate() {
 	plan := r.plan()
 	candidates := r.candidates(plan)
-	calls := make([]call, 0, len(candidates))
+	outcomes := make([]Outcome, 0, len(candidates))
 	for _, position := range candidates {
 		if p := plan.validators[position]; r.selects(p) && !r.objectedAlready(p) {
-			calls = append(calls, call{Outcome: r.newOutcome(p, admission.Validate)})
+			outcomes = append(outcomes, r.newOutcome(p, admission.Validate))
 		}
+	}
+	calls := make([]call, len(outcomes))
+	for i := range calls {
+		calls[i].Outcome = &outcomes[i]
 	}
 	r.fanOut(calls)
-	r.verdict.Outcomes = slices.Grow(r.verdict.Outcomes, len(calls))
-	for i := range calls {
-		if calls[i].matched {
-			r.verdict.Outcomes = append(r.verdict.Outcomes, calls[i].Outcome)
-		}
+	outcomes = slices.DeleteFunc(outcomes, func(o Outcome) bool { return !o.matched })
+	if len(r.verdict.Outcomes) > 0 {
+		outcomes = append(r.verdict.Outcomes, outcomes...)
 	}
+	r.verdict.Outcomes = outcomes
 }
 
 func (r *run) candidates(plan *plan) []int {

@@ -45,7 +45,8 @@ type Outcome struct {
 	// Began is measured from the verdict's Start.
 	Began, Duration time.Duration
 
-	judged *admission.Request
+	judged  *admission.Request
+	matched bool
 }
 
 // Refuses reports whether this outcome alone keeps the request out.

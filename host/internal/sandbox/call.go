@@ -56,10 +56,13 @@ func (in *Instance) invoke(name string, args []uint64) error {
 		in.function, in.functionName = in.module.ExportedFunction(name), name
 	}
 	copy(in.values[:], args)
-	in.fuel.Set(fullTank)
-	in.stack.Set(StackBytes)
+	// A call that returns leaves the stack counter full, and the rest of its fuel.
+	if !in.primed {
+		in.fuel.Set(fullTank)
+		in.stack.Set(StackBytes)
+	}
 	err := in.function.CallWithStack(&in.context, in.values[:])
-	if err != nil {
+	if in.primed = err == nil; err != nil {
 		in.broken = true
 	}
 	return err

@@ -24,6 +24,8 @@ type Instance struct {
 	state atomic.Uint32
 	// broken says that a call was cut short, so the guest's state is unknown.
 	broken bool
+	// primed says that the counters are fit for the next call.
+	primed bool
 
 	pool    *Pool
 	module  api.Module

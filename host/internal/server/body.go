@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"slices"
 	"sync"
 
 	"github.com/valyala/fasthttp"
@@ -50,8 +49,9 @@ func declaredLength(header *fasthttp.RequestHeader) int {
 
 // body is one review's memory, reused from request to request.
 type body struct {
-	text, reply []byte
-	tree        jsontree.Tree
+	text []byte
+	// values is the most that a large review's index can need.
+	values int
 	// charged is what has been taken from the server's byte budget.
 	charged int64
 	// shed is set if the budget ran out, and text was skimmed in place of read.
@@ -62,9 +62,25 @@ var bodies = sync.Pool{New: func() any { return &body{text: make([]byte, 0, smal
 
 func (s *Server) release(b *body) {
 	s.bytes.give(b.charged)
-	if cap(b.text) <= largestPooled && cap(b.reply) <= largestPooled && cap(b.tree.Nodes)*jsontree.NodeSize <= 2*largestPooled {
-		b.text, b.tree.Text, b.charged, b.shed = b.text[:0], nil, 0, nil
+	if cap(b.text) <= largestPooled {
+		*b = body{text: b.text[:0]}
 		bodies.Put(b)
+	}
+}
+
+// workspace is the memory for judging a review. It is pooled apart from bodies,
+// which spend longer waiting, so that the same few stay in the processor's cache.
+type workspace struct {
+	tree  jsontree.Tree
+	reply []byte
+}
+
+var workspaces = sync.Pool{New: func() any { return new(workspace) }}
+
+func (w *workspace) release() {
+	if cap(w.reply) <= largestPooled && cap(w.tree.Nodes)*jsontree.NodeSize <= 2*largestPooled {
+		w.tree.Text = nil
+		workspaces.Put(w)
 	}
 }
 
@@ -109,11 +125,11 @@ func (s *Server) read(b *body, stream io.Reader, declared int) error {
 	if len(b.text) > longest {
 		return errTooLarge
 	}
-	return s.makeRoomForIndex(b)
+	return s.chargeForIndex(b)
 }
 
-// makeRoomForIndex charges for the index, which can be ten times the text.
-func (s *Server) makeRoomForIndex(b *body) error {
+// chargeForIndex charges for the index, which can be ten times the text.
+func (s *Server) chargeForIndex(b *body) error {
 	if len(b.text) <= smallReview {
 		return nil
 	}
@@ -125,7 +141,7 @@ func (s *Server) makeRoomForIndex(b *body) error {
 	if !s.charge(b, most*jsontree.NodeSize) {
 		return s.skim(b, bytes.NewReader(nil))
 	}
-	b.tree.Nodes = slices.Grow(b.tree.Nodes[:0], most)
+	b.values = most
 	return nil
 }
 

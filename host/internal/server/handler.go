@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/valyala/fasthttp"
@@ -29,6 +30,7 @@ func (s *Server) handle(call *fasthttp.RequestCtx) {
 	} else if s.draining.Load() {
 		call.SetConnectionClose()
 	}
+	s.cohorts.endStage()
 }
 
 func (s *Server) answer(call *fasthttp.RequestCtx) *Rejection {
@@ -56,6 +58,8 @@ func (s *Server) answer(call *fasthttp.RequestCtx) *Rejection {
 	} else if err != nil {
 		return &Rejection{"unreadable", http.StatusBadRequest, fmt.Errorf("reading the review: %w", err)}
 	}
+	s.cohorts.arrive(start)
+	s.cohorts.endStage()
 	return s.judge(call, selection, b, start)
 }
 
@@ -65,10 +69,13 @@ func (s *Server) judge(call *fasthttp.RequestCtx, selection engine.Selection, b 
 	} else if b.shed == nil {
 		b.shed = fmt.Errorf("%w: the %d requests that --max-inflight-requests allows are in flight", engine.ErrOverloaded, s.requests.limit)
 	}
-	if err := b.tree.Parse(b.text, s.config.Limits.JSON); err != nil {
+	w := workspaces.Get().(*workspace)
+	defer w.release()
+	w.tree.Nodes = slices.Grow(w.tree.Nodes[:0], b.values)
+	if err := w.tree.Parse(b.text, s.config.Limits.JSON); err != nil {
 		return malformed(err)
 	}
-	version, req, err := review.Decode(b.tree.Root())
+	version, req, err := review.Decode(w.tree.Root())
 	if err != nil {
 		return malformed(err)
 	}
@@ -84,9 +91,9 @@ func (s *Server) judge(call *fasthttp.RequestCtx, selection engine.Selection, b 
 	if err != nil {
 		return &Rejection{"route", http.StatusNotFound, fmt.Errorf("%.253q: %w", selection.Policy, err)}
 	}
-	b.reply = review.AppendReply(b.reply[:0], version, exchange.Verdict)
+	w.reply = review.AppendReply(w.reply[:0], version, exchange.Verdict)
 	call.SetContentType("application/json")
-	call.SetBody(b.reply)
+	call.SetBody(w.reply)
 
 	exchange.Duration, exchange.TraceParent = time.Since(exchange.Start), call.Request.Header.Peek("Traceparent")
 	for _, observer := range s.config.Observers {

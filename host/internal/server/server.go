@@ -67,6 +67,7 @@ type Config struct {
 type Server struct {
 	config          Config
 	requests, bytes budget
+	cohorts         cohorts
 	draining        atomic.Bool
 }
 
@@ -111,6 +112,8 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		Handler:        s.handle,
 		HeaderReceived: s.markOversized,
 		// The handler reads the body, so that it can bound memory before it does.
+		// With streaming, the "maximum" is only how much fasthttp copies beforehand.
+		MaxRequestBodySize:           1,
 		StreamRequestBody:            true,
 		DisablePreParseMultipartForm: true,
 		Concurrency:                  s.config.Limits.Connections,
