@@ -115,6 +115,7 @@ const (
 	opF32Const     = 0x43
 	opF64Const     = 0x44
 	opFirstNumeric = 0x45
+	opI32Eq        = 0x46
 	opI32LessThan  = 0x48
 	opI32Add       = 0x6a
 	opI32Sub       = 0x6b

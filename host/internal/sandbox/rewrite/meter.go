@@ -81,6 +81,7 @@ func (f *function) meter(r *reader, signature Signature) {
 	case f.calls || weight > smallWeight:
 		prologue = f.appendRefuel(appendAdjustment(prologue, f.fuel, opI32Sub, price(weight)))
 	}
+	f.insertShortcuts()
 	// The body becomes a block, so that every way out passes the epilogue.
 	prologue = f.appendBlockType(append(prologue, opBlock), signature.Results)
 	epilogue = append(epilogue, opEnd)
