@@ -15,13 +15,25 @@ func (v Value) Get(key string) Value {
 	}
 	if v.tree != nil && v.tree.Nodes[v.place].kind() == Object {
 		nodes := v.tree.Nodes[:v.place+uint64(v.tree.Nodes[v.place].Size)]
-		for i, length := v.place+1, uint64(len(key)); i < uint64(len(nodes)); i += uint64(nodes[i].Size) {
+		end, length := uint64(len(nodes)), uint64(len(key))
+		for i := v.place + 1; i < end; i += uint64(nodes[i].Size) {
+			// Four members a turn, since a turn costs more than a member.
+			if nodes[i].lacksKeyOf(length) {
+				if i += uint64(nodes[i].Size); i < end && nodes[i].lacksKeyOf(length) {
+					if i += uint64(nodes[i].Size); i < end && nodes[i].lacksKeyOf(length) {
+						if i += uint64(nodes[i].Size); i < end && nodes[i].lacksKeyOf(length) {
+							continue
+						}
+					}
+				}
+				if i >= end {
+					break
+				}
+			}
 			var same bool
 			switch n := &nodes[i]; {
 			case n.Meta&keyEscaped != 0:
 				same = string(unescape(n.rawKey(v.tree.Text))) == key
-			case uint64(n.Meta)>>keyLenShift != length:
-				continue
 			case runtime.GOARCH == "wasm" && length-4 <= 12:
 				same = sameShortText(unsafe.Pointer(&v.tree.Text[n.KeyStart]), unsafe.Pointer(unsafe.StringData(key)), length)
 			default:
@@ -33,6 +45,12 @@ func (v Value) Get(key string) Value {
 		}
 	}
 	return v.missing(gapIsKey, key)
+}
+
+// lacksKeyOf reports whether the node's key surely has another length.
+func (n *Node) lacksKeyOf(length uint64) bool {
+	meta := uint64(n.Meta)
+	return (meta>>keyLenShift^length)*(^meta&keyEscaped) != 0
 }
 
 // sameShortText compares 4 to 16 bytes as two words that may overlap. In Wasm,
