@@ -62,36 +62,6 @@ func (r *run) newOutcome(p *Policy, phase admission.Phase) Outcome {
 	return outcome
 }
 
-// mutate runs the mutators in order and reports whether the request may go on.
-func (r *run) mutate() bool {
-	for _, p := range r.plan().mutators {
-		// A template's pod is shaped by every mutator, whoever is judging it.
-		selected, enforces := r.selects(p), p.Definition.Spec.Enforces()
-		if !selected && (!r.template || !enforces) {
-			continue
-		}
-		// Its validation rehearses the mutation, and would say all this again.
-		if !enforces && p.Validates && (r.bothPhases || r.template) {
-			continue
-		}
-		c := call{Outcome: new(r.newOutcome(p, admission.Mutate))}
-		r.execute(&c, r.elapsed())
-		if !c.matched {
-			continue
-		}
-		if selected {
-			r.verdict.Outcomes = append(r.verdict.Outcomes, *c.Outcome)
-		}
-		if c.Refuses() && !r.thorough {
-			return false
-		}
-		if c.edited != nil && enforces {
-			r.see(c.edited)
-		}
-	}
-	return true
-}
-
 // validate runs the validators side by side, and records them in order.
 func (r *run) validate() {
 	plan := r.plan()
