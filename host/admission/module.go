@@ -33,8 +33,8 @@ type Module interface {
 	// Admit judges req and writes its answer to resp. An error is a fault: the
 	// module could not decide, and the policy's failurePolicy does instead.
 	//
-	// Admit must return soon after ctx's deadline, and must keep neither req's
-	// JSON nor resp. ctx.Deadline is free, but ctx.Done starts a timer, so call
+	// Admit must return soon after ctx's deadline, and must keep none of ctx,
+	// req's JSON and resp. ctx.Deadline is free, but ctx.Done starts a timer, so call
 	// it only before blocking.
 	Admit(ctx context.Context, phase Phase, req *Request, resp *Response) error
 	// Close frees the module, once no call is running.

@@ -124,8 +124,9 @@ func (e *Engine) begin(ctx context.Context, req *admission.Request) *run {
 	for !set.acquire() {
 		set = e.current.Load()
 	}
-	r := &run{ctx: ctx, config: &e.config, set: set, original: req}
-	r.verdict.Start = time.Now()
+	r := runs.Get().(*run)
+	r.ctx, r.config, r.set, r.original = ctx, &e.config, set, req
+	r.verdict.Start, r.verdict.run = time.Now(), r
 	r.see(req)
 	return r
 }

@@ -17,11 +17,12 @@ const (
 // goroutine costs more than a typical plugin does, so policies that were quick
 // last time run here, one after another. Should one of those stall, a timer
 // gives each that is still waiting a goroutine.
-func (r *run) fanOut(calls []call) {
-	if len(calls) == 1 {
+func (r *run) fanOut() {
+	if calls := r.batch.calls; len(calls) == 1 {
 		r.execute(&calls[0], r.elapsed())
 	} else if len(calls) > 1 {
-		(&batch{run: r, calls: calls}).execute()
+		r.batch.run = r
+		r.batch.execute()
 	}
 }
 
@@ -32,15 +33,18 @@ type batch struct {
 	next atomic.Int32
 	// elsewhere counts the calls that are not known to have run on this goroutine.
 	elsewhere sync.WaitGroup
+	timer     *time.Timer
+	// shared says that the timer fired, so its goroutine may still look at the batch.
+	shared bool
 }
 
 func (b *batch) execute() {
 	b.elsewhere.Add(len(b.calls))
-	timer := time.AfterFunc(stalled, func() {
-		for c := b.claim(); c != nil; c = b.claim() {
-			go b.executeApart(c)
-		}
-	})
+	if b.timer == nil {
+		b.timer = time.AfterFunc(stalled, b.rescue)
+	} else {
+		b.timer.Reset(stalled)
+	}
 	here, now := 0, b.run.elapsed()
 	for c := b.claim(); c != nil; c = b.claim() {
 		if c.Policy.quick.Load() {
@@ -49,9 +53,15 @@ func (b *batch) execute() {
 			go b.executeApart(c)
 		}
 	}
-	timer.Stop()
+	b.shared = !b.timer.Stop()
 	b.elsewhere.Add(-here)
 	b.elsewhere.Wait()
+}
+
+func (b *batch) rescue() {
+	for c := b.claim(); c != nil; c = b.claim() {
+		go b.executeApart(c)
+	}
 }
 
 func (b *batch) claim() *call {

@@ -28,6 +28,10 @@ type run struct {
 	// subject is the request as the mutators have left it so far.
 	subject *match.Subject
 	verdict Verdict
+
+	// outcomes and batch are the validators'. Their memory outlives a run.
+	outcomes []Outcome
+	batch    batch
 }
 
 func (r *run) see(req *admission.Request) { r.subject = match.NewSubject(req, &r.config.Env) }
@@ -66,17 +70,18 @@ func (r *run) newOutcome(p *Policy, phase admission.Phase) Outcome {
 func (r *run) validate() {
 	plan := r.plan()
 	candidates := r.candidates(plan)
-	outcomes := make([]Outcome, 0, len(candidates))
+	outcomes := slices.Grow(r.outcomes, len(candidates))
 	for _, position := range candidates {
 		if p := plan.validators[position]; r.selects(p) && !r.objectedAlready(p) {
 			outcomes = append(outcomes, r.newOutcome(p, admission.Validate))
 		}
 	}
-	calls := make([]call, len(outcomes))
+	calls := slices.Grow(r.batch.calls, len(outcomes))[:len(outcomes)]
+	r.outcomes, r.batch.calls = outcomes, calls
 	for i := range calls {
 		calls[i].Outcome = &outcomes[i]
 	}
-	r.fanOut(calls)
+	r.fanOut()
 	outcomes = slices.DeleteFunc(outcomes, func(o Outcome) bool { return !o.matched })
 	if len(r.verdict.Outcomes) > 0 {
 		outcomes = append(r.verdict.Outcomes, outcomes...)

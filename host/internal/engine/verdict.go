@@ -26,6 +26,8 @@ type Verdict struct {
 	// Pod is a judged workload's pod, after the mutators.
 	Pod   *admission.Request
 	Start time.Time
+
+	run *run
 }
 
 // Outcome is one policy's answer in one phase.

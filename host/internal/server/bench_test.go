@@ -45,7 +45,7 @@ func TestAllocationsDoNotGrowWithThePolicies(t *testing.T) {
 	for range 200 {
 		least = min(least, testing.AllocsPerRun(1, answer))
 	}
-	if least > 20 {
+	if least > 15 {
 		t.Errorf("%v allocations for ten of a thousand policies", least)
 	}
 }

@@ -99,6 +99,7 @@ func (s *Server) judge(call *fasthttp.RequestCtx, selection engine.Selection, b 
 	for _, observer := range s.config.Observers {
 		observer.Observe(exchange)
 	}
+	exchange.Verdict.Release()
 	return nil
 }
 

@@ -9,7 +9,7 @@ import (
 
 // Observer hears of every review that was answered: metrics, logs, traces and
 // the recorder. It runs before the reply is sent, so it must be quick, and must
-// copy any JSON that it keeps.
+// copy whatever it keeps.
 type Observer interface {
 	Observe(*Exchange)
 }
