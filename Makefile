@@ -10,10 +10,8 @@ LDFLAGS := -s -w -X github.com/usher-admission/usher/host/internal/cli.release=$
 LINT_VERSION := v2.15.0
 LINT := $(CURDIR)/.cache/tools/$(LINT_VERSION)/golangci-lint
 
-# The race detector needs a C compiler. wazero's compiler is left uninstrumented,
-# or every Wasm test would take ten times as long.
+# The race detector needs a C compiler.
 RACE ?= $(if $(shell command -v $$(go env CC)),-race)
-RACE_FLAGS := $(if $(RACE),-race -gcflags='github.com/tetratelabs/wazero/internal/...=-race=false')
 
 # An example is a folder with Go source and a policy, which says how it is built.
 EXAMPLES         := $(sort $(dir $(shell find examples -name main.go)))
@@ -36,7 +34,7 @@ run: build
 
 test: build
 	$(if $(RACE),,@echo 'No C compiler was found, so the race detector is off.')
-	CGO_ENABLED=$(if $(RACE),1,0) go test $(RACE_FLAGS) -timeout 20m ./...
+	CGO_ENABLED=$(if $(RACE),1,0) go test $(RACE) -timeout 20m ./...
 	bin/usher test examples
 
 vet:
@@ -44,9 +42,10 @@ vet:
 	GOOS=wasip1 GOARCH=wasm go vet ./sdk ./sdk/k8s
 	go -C host/e2e vet ./...
 
+# `unused` cannot see that a Wasm export is an entry point.
 lint: $(LINT)
 	$(LINT) run ./...
-	GOOS=wasip1 GOARCH=wasm $(LINT) run ./sdk
+	GOOS=wasip1 GOARCH=wasm $(LINT) run --disable unused ./sdk
 	cd host/e2e && $(LINT) run ./...
 
 $(LINT):

@@ -46,11 +46,12 @@ func AwaitChange(ctx context.Context, seen string, stamp func() string) bool {
 		case <-time.After(wait):
 		}
 		current := stamp()
-		if current == seen {
+		switch current {
+		case seen:
 			wait = pollInterval
-		} else if current == last {
+		case last:
 			return true
-		} else {
+		default:
 			wait = settleTime
 		}
 		last = current

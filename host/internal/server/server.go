@@ -102,7 +102,7 @@ func (s *Server) engineReady() error {
 	return s.config.Ready()
 }
 
-// ErrStopNow, as the cause of Serve's context, skips the shutdown delay.
+// ErrStopNow skips the shutdown delay, if it is the cause that ends Serve's context.
 var ErrStopNow = errors.New("interrupted")
 
 // Serve answers on listener until ctx ends, and then shuts down without failing
@@ -142,7 +142,9 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		time.Sleep(s.config.ShutdownDelay)
 	}
 	_ = listener.Close()
-	<-stopped
+	if err := <-stopped; err != nil {
+		s.config.Logger.Warn("the listener failed", "error", err)
+	}
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), longestCall)
 	defer cancel()
 	for s.InFlight() > 0 && grace.Err() == nil {

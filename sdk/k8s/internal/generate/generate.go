@@ -59,7 +59,7 @@ func generate(kinds []any) (map[string][]byte, error) {
 	return files, nil
 }
 
-// collections gives the hand-written lists and maps the methods of every view.
+// collections gives the lists and maps that are not generated the methods of every view.
 func collections() []byte {
 	source := header
 	for _, list := range []string{"List[T]", "StringList", "IntList"} {
