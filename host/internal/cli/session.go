@@ -11,6 +11,7 @@ import (
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/engine"
 	"github.com/usher-admission/usher/host/internal/filestate"
+	"github.com/usher-admission/usher/host/internal/install"
 	"github.com/usher-admission/usher/host/internal/loader"
 	"github.com/usher-admission/usher/host/internal/policy"
 )
@@ -136,11 +137,8 @@ func (a *app) defaultObjects(name string) ([]*admission.Object, error) {
 	return all, nil
 }
 
-// defaultNamespace is where `usher install` puts usher.
-const defaultNamespace = "usher-system"
-
 func (a *app) fileEnvironment(state admission.State) admission.Environment {
-	return a.withAuthorizer(admission.Environment{State: state, FileState: true, Namespace: defaultNamespace})
+	return a.withAuthorizer(admission.Environment{State: state, FileState: true, Namespace: install.DefaultNamespace})
 }
 
 func (a *app) withAuthorizer(env admission.Environment) admission.Environment {

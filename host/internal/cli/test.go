@@ -16,6 +16,7 @@ import (
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/engine"
 	"github.com/usher-admission/usher/host/internal/filestate"
+	"github.com/usher-admission/usher/host/internal/install"
 	"github.com/usher-admission/usher/host/internal/loader"
 	"github.com/usher-admission/usher/host/internal/offline"
 	"github.com/usher-admission/usher/host/internal/policy"
@@ -164,7 +165,7 @@ func (t *tester) open(ctx context.Context, definitions []*policy.Policy, default
 		}
 	}
 	overlay := filestate.NewOverlay(state)
-	env := t.withAuthorizer(admission.Environment{State: overlay, FileState: true, Offline: true, Namespace: defaultNamespace})
+	env := t.withAuthorizer(admission.Environment{State: overlay, FileState: true, Offline: true, Namespace: install.DefaultNamespace})
 	policies := t.loader.LoadAll(ctx, env, definitions)
 	t.loaded = append(t.loaded, policies...)
 	return suite.Bench{Engine: engine.New(engine.Config{Env: env}, policies), State: overlay}, loader.Errors(policies)

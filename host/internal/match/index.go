@@ -2,7 +2,6 @@ package match
 
 import (
 	"context"
-	"maps"
 	"slices"
 
 	"k8s.io/apimachinery/pkg/labels"
@@ -79,7 +78,7 @@ func (x *Index) Candidates(ctx context.Context, subject *Subject) []int {
 		case objectLabels:
 			found = x.byNamespace.appendFor(found, typed.members)
 		case labels.Set:
-			for key, value := range maps.All(typed) {
+			for key, value := range typed {
 				found = append(found, x.byNamespace[key][value]...)
 			}
 		}

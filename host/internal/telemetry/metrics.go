@@ -64,9 +64,6 @@ func (m *Metrics) Handler() http.Handler {
 	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})
 }
 
-// Registerer lets other parts of the host add metrics.
-func (m *Metrics) Registerer() prometheus.Registerer { return m.registry }
-
 // WatchInFlight publishes the count of running requests.
 func (m *Metrics) WatchInFlight(count func() int64) {
 	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
