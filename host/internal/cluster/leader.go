@@ -68,7 +68,7 @@ func (e *election) run(ctx context.Context, lead func(term context.Context)) {
 	defer standing.Wait()
 	standing.Go(func() {
 		for ctx.Err() == nil {
-			e.elector.Run(ctx)
+			e.elector.Run(kube.WithoutRoutineErrors(ctx))
 		}
 	})
 	for {

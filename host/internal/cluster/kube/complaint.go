@@ -15,14 +15,19 @@ type Complaint struct {
 	last    string
 }
 
-// Note takes each try's result. A conflict is no error: it only means that the
-// step must see another's write first.
+// Note takes each try's result.
 func (c *Complaint) Note(ctx context.Context, err error) {
 	switch {
 	case err == nil:
 		c.last = ""
-	case ctx.Err() == nil && !apierrors.IsConflict(err) && err.Error() != c.last:
+	case !Routine(ctx, err) && err.Error() != c.last:
 		c.last = err.Error()
 		c.Logger.Error(c.Message, "error", err)
 	}
+}
+
+// Routine reports whether err needs nobody's attention: the work was called off,
+// or it lost a race and must see another's write before it tries again.
+func Routine(ctx context.Context, err error) bool {
+	return ctx.Err() != nil || apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err)
 }
