@@ -147,6 +147,12 @@ func (e *Engine) adopt(pool *Pool) error {
 	return nil
 }
 
+func (e *Engine) poolCount() int {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return len(e.pools)
+}
+
 func (e *Engine) abandon(pool *Pool) {
 	e.mu.Lock()
 	delete(e.pools, pool)

@@ -14,9 +14,6 @@ const (
 	busy
 )
 
-// sweepEvery is how often a pool with spare instances closes the stale ones.
-const sweepEvery = 15 * time.Second
-
 type lease struct {
 	instance *Instance
 	err      error
@@ -115,9 +112,8 @@ func (p *Pool) started(in *Instance, err error) {
 		}
 		return
 	}
-	if p.instances = append(p.instances, in); len(p.instances) > 1 && p.sweeper == nil {
-		p.sweeper = time.AfterFunc(sweepEvery, p.sweep)
-	}
+	p.instances = append(p.instances, in)
+	p.sweepLater()
 	p.mu.Unlock()
 	p.offer(in)
 }
@@ -163,23 +159,5 @@ func (p *Pool) signal() {
 func (p *Pool) block() {
 	if p.blocked.Add(1); p.waiting.Load() > 0 {
 		p.signal()
-	}
-}
-
-// sweep closes the instances that were not used since the last sweep, but one.
-func (p *Pool) sweep() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	left := len(p.instances)
-	p.closeWhere(func(in *Instance) bool {
-		if left > 1 && in.state.CompareAndSwap(stale, busy) {
-			left--
-			return true
-		}
-		in.state.CompareAndSwap(idle, stale)
-		return false
-	})
-	if p.sweeper = nil; left > 1 {
-		p.sweeper = time.AfterFunc(sweepEvery, p.sweep)
 	}
 }

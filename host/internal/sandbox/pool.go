@@ -92,6 +92,10 @@ func (p *Program) NewPool(ctx context.Context, config Config) (*Pool, error) {
 		pool.Close()
 		return nil, err
 	}
+	// Waiting for a sweep would let a thousand policies' first instances pile up.
+	if pool.reserve() == 0 {
+		pool.closeIdle()
+	}
 	return pool, nil
 }
 
@@ -157,6 +161,10 @@ func (p *Pool) memoryBudget() int64 { return int64(p.maxRunning) * int64(p.memor
 func (p *Pool) Close() {
 	p.closed.Store(true)
 	p.stop()
+	p.closeIdle()
+}
+
+func (p *Pool) closeIdle() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.closeWhere(func(in *Instance) bool { return in.claim() })

@@ -199,6 +199,27 @@ func TestIdleInstancesAreClosed(t *testing.T) {
 	}
 }
 
+func TestUnusedPoolsAmongManyHoldNoInstance(t *testing.T) {
+	engine, held := newEngine(t, "", silent), 0
+	var last *Pool
+	for i := range 2 * maxWarmPools {
+		last = openPool(t, engine, Config{Reset: i%2 == 0})
+		held += last.size()
+	}
+	if held != maxWarmPools {
+		t.Fatalf("%d pools hold %d instances; want %d", 2*maxWarmPools, held, maxWarmPools)
+	}
+	for want := range uint32(2) {
+		if count, err := last.call("count"); err != nil || count != want+1 {
+			t.Fatalf("call %d gave %d, %v; want an instance to be started, and kept while in use", want+1, count, err)
+		}
+		last.sweep()
+	}
+	if last.sweep(); last.size() != 0 || last.sweeper != nil {
+		t.Errorf("an unused pool has %d instances, and sweeper %v", last.size(), last.sweeper)
+	}
+}
+
 func TestAFailedStartReachesTheCaller(t *testing.T) {
 	var broken atomic.Bool
 	p := newPool(t, Config{Setup: func(*Instance) error {
