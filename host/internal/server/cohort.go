@@ -18,14 +18,19 @@ const (
 // system calls in between would otherwise undo. No request waits for another to
 // arrive, and a quiet server does nothing of this.
 type cohorts struct {
+	connections           func() uint32
 	arrivals, windowStart atomic.Int64
 	busy                  atomic.Bool
 }
 
 func (c *cohorts) arrive(now time.Time) {
-	if c.arrivals.Add(1)%arrivalsPerWindow == 0 {
-		c.busy.Store(now.UnixNano()-c.windowStart.Swap(now.UnixNano()) < int64(busyWindow))
+	if c.arrivals.Add(1)%arrivalsPerWindow != 0 {
+		return
 	}
+	window := time.Duration(now.UnixNano() - c.windowStart.Swap(now.UnixNano()))
+	// With a processor for every connection no request waits, and yielding would
+	// only move it to another processor, away from its caches.
+	c.busy.Store(window < busyWindow && int(c.connections()) > runtime.GOMAXPROCS(0))
 }
 
 // endStage lets the other requests that are ready catch up with this one.

@@ -66,6 +66,7 @@ type Config struct {
 // Server answers reviews.
 type Server struct {
 	config          Config
+	web             *fasthttp.Server
 	requests, bytes budget
 	cohorts         cohorts
 	draining        atomic.Bool
@@ -81,6 +82,26 @@ func New(config Config) *Server {
 	s := &Server{config: config}
 	s.requests.limit = cmp.Or(limits.Requests, DefaultRequests)
 	s.bytes.limit = cmp.Or(limits.Bytes, DefaultBytes)
+	s.web = &fasthttp.Server{
+		Handler:        s.handle,
+		HeaderReceived: s.markOversized,
+		// The handler reads the body, so that it can bound memory before it does.
+		// With streaming, the "maximum" is only how much fasthttp copies beforehand.
+		MaxRequestBodySize:           1,
+		StreamRequestBody:            true,
+		DisablePreParseMultipartForm: true,
+		Concurrency:                  limits.Connections,
+		ReadBufferSize:               16 << 10,
+		ReadTimeout:                  limits.ReadTimeout,
+		WriteTimeout:                 longestCall,
+		IdleTimeout:                  idleTimeout,
+		NoDefaultServerHeader:        true,
+		LazyRequestTime:              true,
+		NoDefaultDate:                true,
+		SecureErrorLogMessage:        true,
+		Logger:                       connectionLog{config.Logger},
+	}
+	s.cohorts.connections = s.web.GetCurrentConcurrency
 	return s
 }
 
@@ -108,27 +129,8 @@ var ErrStopNow = errors.New("interrupted")
 // Serve answers on listener until ctx ends, and then shuts down without failing
 // a request.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
-	web := &fasthttp.Server{
-		Handler:        s.handle,
-		HeaderReceived: s.markOversized,
-		// The handler reads the body, so that it can bound memory before it does.
-		// With streaming, the "maximum" is only how much fasthttp copies beforehand.
-		MaxRequestBodySize:           1,
-		StreamRequestBody:            true,
-		DisablePreParseMultipartForm: true,
-		Concurrency:                  s.config.Limits.Connections,
-		ReadBufferSize:               16 << 10,
-		ReadTimeout:                  s.config.Limits.ReadTimeout,
-		WriteTimeout:                 longestCall,
-		IdleTimeout:                  idleTimeout,
-		NoDefaultServerHeader:        true,
-		LazyRequestTime:              true,
-		NoDefaultDate:                true,
-		SecureErrorLogMessage:        true,
-		Logger:                       connectionLog{s.config.Logger},
-	}
 	stopped := make(chan error, 1)
-	go func() { stopped <- web.Serve(tls.NewListener(listener, s.config.TLS)) }()
+	go func() { stopped <- s.web.Serve(tls.NewListener(listener, s.config.TLS)) }()
 	select {
 	case err := <-stopped:
 		return err
@@ -150,7 +152,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	for s.InFlight() > 0 && grace.Err() == nil {
 		time.Sleep(10 * time.Millisecond)
 	}
-	if err := web.ShutdownWithContext(grace); errors.Is(err, context.DeadlineExceeded) {
+	if err := s.web.ShutdownWithContext(grace); errors.Is(err, context.DeadlineExceeded) {
 		return fmt.Errorf("requests were still running after %s", longestCall)
 	}
 	return nil
