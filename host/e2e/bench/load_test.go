@@ -106,11 +106,14 @@ func (s *subject) saturate(t testing.TB, calls []call, length time.Duration) (ti
 }
 
 // pace sends at a fixed rate, whether or not replies keep up, and returns the
-// latencies. The wait for a free connection counts.
-func (s *subject) pace(t testing.TB, calls []call, perSecond int, length time.Duration) []time.Duration {
+// server's processor time for each admission, and the latencies. The wait for a
+// free connection counts.
+func (s *subject) pace(t testing.TB, calls []call, perSecond int, length time.Duration) (time.Duration, []time.Duration) {
 	total := int(length.Seconds() * float64(perSecond))
 	due := make(chan time.Time, total)
+	var cpuBefore time.Duration
 	start := sync.OnceFunc(func() {
+		cpuBefore = s.cpu(t)
 		go func() {
 			defer close(due)
 			for i, began := 0, time.Now(); i < total; i++ {
@@ -131,7 +134,7 @@ func (s *subject) pace(t testing.TB, calls []call, perSecond int, length time.Du
 		}
 		return nil
 	})
-	return latencies
+	return (s.cpu(t) - cpuBefore) / time.Duration(total), latencies
 }
 
 func percentile[T time.Duration | float64](values []T, share float64) T {

@@ -15,8 +15,10 @@ import (
 )
 
 const (
-	rounds      = 5
-	roundLength = 2 * time.Second
+	// A virtual core's speed can halve from one second to the next, so the rounds
+	// are short and many.
+	rounds      = 15
+	roundLength = 700 * time.Millisecond
 	fixedRate   = 1000
 )
 
@@ -28,9 +30,9 @@ type row struct {
 	// paced says that it can hold fixedRate, and should be timed at it.
 	paced bool
 
-	cpu, latencies     []time.Duration
-	rates              []float64
-	resident, highMark float64
+	cpu, pacedCPU, latencies []time.Duration
+	rates                    []float64
+	resident, highMark       float64
 }
 
 // pin gives this process the second core, and the servers the first.
@@ -82,7 +84,8 @@ func BenchmarkPeers(b *testing.B) {
 			row.cpu, row.rates = append(row.cpu, cpu), append(row.rates, rate)
 			row.resident, row.highMark = row.server.memory(b, "VmRSS"), row.server.memory(b, "VmHWM")
 			if row.paced {
-				row.latencies = append(row.latencies, row.server.pace(b, row.calls, fixedRate, roundLength)...)
+				cpu, latencies := row.server.pace(b, row.calls, fixedRate, roundLength)
+				row.pacedCPU, row.latencies = append(row.pacedCPU, cpu), append(row.latencies, latencies...)
 			}
 		}
 	}

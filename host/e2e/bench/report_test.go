@@ -25,14 +25,14 @@ func micros(d time.Duration) float64 { return float64(d) / float64(time.Microsec
 func (r *row) cost() float64 { return micros(median(r.cpu)) }
 
 func (r report) print(out io.Writer) {
-	fmt.Fprintln(out, "\n| Server | CPU per request (range) | Requests a second | p50 | p99 | Memory (peak) |\n|---|--:|--:|--:|--:|--:|")
+	fmt.Fprintln(out, "\n| Server | CPU per request (range) | Requests a second | CPU at 1,000 a second | p50 | p99 | Memory (peak) |\n|---|--:|--:|--:|--:|--:|--:|")
 	for _, row := range r.rows() {
-		latency := "| |"
+		paced := "| | |"
 		if row.paced {
-			latency = fmt.Sprintf("| %.0f µs | %.0f µs", micros(median(row.latencies)), micros(percentile(row.latencies, 0.99)))
+			paced = fmt.Sprintf("| %.0f µs | %.0f µs | %.0f µs", micros(median(row.pacedCPU)), micros(median(row.latencies)), micros(percentile(row.latencies, 0.99)))
 		}
 		fmt.Fprintf(out, "| %s | %.1f µs (%.1f-%.1f) | %.0f %s | %.0f MiB (%.0f) |\n", row.name, row.cost(),
-			micros(slices.Min(row.cpu)), micros(slices.Max(row.cpu)), median(row.rates), latency, row.resident, row.highMark)
+			micros(slices.Min(row.cpu)), micros(slices.Max(row.cpu)), median(row.rates), paced, row.resident, row.highMark)
 	}
 	fmt.Fprintln(out, "\n| CPU per request | Ratio |\n|---|--:|")
 	for _, pair := range [][2]*row{
