@@ -9,6 +9,7 @@ import (
 	registrationv1 "k8s.io/api/admissionregistration/v1"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/admission/usergroup"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
@@ -27,7 +28,7 @@ const mostFindings = 100
 var (
 	userKind     = admission.Kind{APIVersion: userGroup + "/v1", Kind: "User"}
 	identityKind = admission.Kind{APIVersion: userGroup + "/v1", Kind: "Identity"}
-	groupKind    = admission.Kind{APIVersion: userGroup + "/v1", Kind: "Group"}
+	groupKind    = usergroup.Kind
 	routeKind    = admission.Kind{APIVersion: routeGroup + "/v1", Kind: "Route"}
 )
 

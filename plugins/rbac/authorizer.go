@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/admission/usergroup"
 )
 
 // NewAuthorizer returns the RBAC evaluator over a state. It is also an
@@ -95,7 +96,7 @@ func (e *evaluator) walk(ctx context.Context, user *admission.User, namespace st
 	}
 	var moreGroups []string
 	if user != nil {
-		moreGroups, err = e.groupsOf(ctx, user.Name)
+		moreGroups, err = usergroup.Of(ctx, e.state, user.Name)
 	}
 	visitAll := func(holdings []holding) bool {
 		for _, h := range holdings {
@@ -147,16 +148,6 @@ func (x *subjectIndex) visit(user *admission.User, moreGroups []string, visit fu
 		}
 	}
 	return true
-}
-
-// groupsOf returns the Group objects that list a user.
-func (e *evaluator) groupsOf(ctx context.Context, user string) ([]string, error) {
-	groups, err := listOptional(ctx, e.state, groupKind, "")
-	if err != nil || len(groups.Items) == 0 {
-		return nil, err
-	}
-	byUser, err := membershipsOf(groups)
-	return byUser[user], err
 }
 
 // Authorize implements admission.Authorizer.

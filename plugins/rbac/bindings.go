@@ -2,7 +2,6 @@ package rbac
 
 import (
 	"cmp"
-	"strings"
 
 	rbacv1 "k8s.io/api/rbac/v1"
 
@@ -104,39 +103,4 @@ func namespaceIndex(list *admission.List) *subjectIndex {
 		return newSubjectIndex(list, func(admission.Reference) *role { return nil }), nil
 	})
 	return index
-}
-
-// groupFields is what matters of a Group.
-type groupFields struct {
-	Users []string `json:"users"`
-}
-
-// membersOf returns the users of a Group object, which may be nil.
-func membersOf(object *admission.Object) ([]string, error) {
-	// The right to write a Group must not lead into system:masters.
-	if object == nil || strings.HasPrefix(object.Name, "system:") {
-		return nil, nil
-	}
-	fields, err := admission.Decode[groupFields](object)
-	if err != nil {
-		return nil, err
-	}
-	return fields.Users, nil
-}
-
-// memberships maps a user to the Group objects that list it.
-type memberships map[string][]string
-
-func membershipsOf(list *admission.List) (memberships, error) {
-	return admission.Derive(list, func() (memberships, error) {
-		byUser, firstErr := memberships{}, error(nil)
-		for _, object := range list.Items {
-			users, err := membersOf(object)
-			firstErr = cmp.Or(firstErr, err)
-			for _, user := range users {
-				byUser[user] = append(byUser[user], object.Name)
-			}
-		}
-		return byUser, firstErr
-	})
 }

@@ -13,6 +13,7 @@ import (
 	"k8s.io/apimachinery/pkg/labels"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/admission/usergroup"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
@@ -120,7 +121,7 @@ func (r *restrictionMatcher) inAnyGroup(ctx context.Context, user string, groups
 		if err != nil {
 			return false, err
 		}
-		if members, err := membersOf(object); err != nil || slices.Contains(members, user) {
+		if members, err := usergroup.Members(object); err != nil || slices.Contains(members, user) {
 			return err == nil, err
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/admission/usergroup"
 )
 
 // The API groups that this package names.
@@ -28,7 +29,7 @@ var (
 	clusterRoleBindingKind = admission.Kind{APIVersion: rbacGroup + "/v1", Kind: "ClusterRoleBinding"}
 	restrictionKind        = admission.Kind{APIVersion: authorizationGroup + "/v1", Kind: "RoleBindingRestriction"}
 	sccKind                = admission.Kind{APIVersion: securityGroup + "/v1", Kind: "SecurityContextConstraints"}
-	groupKind              = admission.Kind{APIVersion: userGroup + "/v1", Kind: "Group"}
+	groupKind              = usergroup.Kind
 	userKind               = admission.Kind{APIVersion: userGroup + "/v1", Kind: "User"}
 )
 

@@ -7,6 +7,7 @@ import (
 	rbacv1 "k8s.io/api/rbac/v1"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/admission/usergroup"
 )
 
 // grants lists the rules that user holds, or with a nil user, that anybody does.
@@ -64,7 +65,7 @@ func (e *evaluator) WhoCan(ctx context.Context, action admission.Action) ([]admi
 		if grant.Subject.Kind != rbacv1.GroupKind {
 			continue
 		}
-		if grants[i].Members, err = membersOf(groups.Find("", grant.Subject.Name)); err != nil {
+		if grants[i].Members, err = usergroup.Members(groups.Find("", grant.Subject.Name)); err != nil {
 			return nil, err
 		}
 	}

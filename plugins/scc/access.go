@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/admission/usergroup"
 )
 
 // subjectType says whose grant made an SCC usable. It is empty if nobody's did.
@@ -33,12 +34,16 @@ func (s *selection) whoMayUse(ctx context.Context, c *constraints) (subjectType,
 }
 
 func (m *module) mayUse(ctx context.Context, user admission.User, c *constraints, namespace string) (bool, error) {
-	if user.Name != "" && slices.Contains(c.Users, user.Name) {
+	listed := func(group string) bool { return slices.Contains(c.Groups, group) }
+	if user.Name != "" && slices.Contains(c.Users, user.Name) || slices.ContainsFunc(user.Groups, listed) {
 		return true, nil
 	}
-	for _, group := range c.Groups {
-		if slices.Contains(user.Groups, group) {
+	if len(c.Groups) > 0 {
+		groups, err := usergroup.Of(ctx, m.State, user.Name)
+		if slices.ContainsFunc(groups, listed) {
 			return true, nil
+		} else if err != nil {
+			return false, fmt.Errorf("looking up the groups of SCC %q: %w", c.Name, err)
 		}
 	}
 	use := admission.Action{Verb: "use", Group: sccGroup, Resource: sccResource, Name: c.Name, Namespace: namespace}

@@ -19,6 +19,7 @@ const requires = "A/" + requiredAnnotation + "="
 
 func TestChoice(t *testing.T) {
 	asRoot := list("C/runAsUser=0")
+	const team = `{apiVersion: user.openshift.io/v1, kind: Group, metadata: {name: team}, users: [alice, "system:serviceaccount:shop:web"]}`
 	for name, c := range map[string]struct {
 		state, pod []string
 		user       admission.User
@@ -31,6 +32,7 @@ func TestChoice(t *testing.T) {
 		"the account before the user":  {user: root, state: list(bindingOf("anyuid", webAccount)), want: "anyuid serviceaccount"},
 		"a binding to the user":        {user: alice, pod: asRoot, state: list(bindingOf("anyuid", "{kind: User, name: alice}")), want: "anyuid user"},
 		"the SCC's list of users":      {user: alice, pod: asRoot, state: list(sccWith(t, "own", "/groups=[]", "/users=[alice]")), want: "own user"},
+		"a Group object's member":      {user: alice, pod: asRoot, state: list(sccWith(t, "own", "/groups=[team]"), team), want: "own user"},
 		"the account's groups":         {pod: asRoot, state: list(sccWith(t, "own", `/groups=["system:serviceaccounts:shop"]`)), want: "own serviceaccount"},
 		"a sent annotation is no use":  {pod: list("A/" + sccAnnotation + "=privileged"), want: "restricted-v2 user"},
 		"a required SCC":               {user: root, pod: list(requires + "privileged"), want: "privileged user"},

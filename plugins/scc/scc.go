@@ -12,6 +12,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/admission/usergroup"
 )
 
 // Builtin is the module that policies name as `builtin: scc`.
@@ -85,6 +86,7 @@ func (m *module) Describe() admission.Info {
 			{Kind: sccKind, Optional: true},
 			{Kind: admission.Namespaces},
 			{Kind: clusterRoleKind},
+			{Kind: usergroup.Kind, Optional: true},
 			{Kind: podKind, Live: true},
 		},
 		CanI: true,
