@@ -17,10 +17,6 @@ const (
 	byRequester      subjectType = "user"
 )
 
-// anyAuthenticatedUser stands in for a workload's controller, whose own grants
-// would otherwise reach everyone who can create a Deployment.
-var anyAuthenticatedUser = admission.User{Groups: []string{admission.AuthenticatedGroup}}
-
 func (s *selection) whoMayUse(ctx context.Context, c *constraints) (subjectType, error) {
 	if s.account.Name != "" {
 		if ok, err := s.module.mayUse(ctx, s.account, c, s.namespaceName); ok || err != nil {

@@ -19,6 +19,7 @@ const requires = "A/" + requiredAnnotation + "="
 
 func TestChoice(t *testing.T) {
 	asRoot := list("C/runAsUser=0")
+	controller := admission.Impersonate("system:serviceaccount:kube-system:replicaset-controller")
 	const team = `{apiVersion: user.openshift.io/v1, kind: Group, metadata: {name: team}, users: [alice, "system:serviceaccount:shop:web"]}`
 	for name, c := range map[string]struct {
 		state, pod []string
@@ -26,18 +27,18 @@ func TestChoice(t *testing.T) {
 		workload   bool
 		want       string
 	}{
-		"everyone has restricted-v2":   {want: "restricted-v2 user"},
-		"priority comes first":         {user: root, want: "anyuid user"},
-		"then the fewest points":       {user: root, pod: list("/spec/hostPID=true"), state: list(bindingOf("hostaccess", webAccount)), want: "hostaccess serviceaccount"},
-		"the account before the user":  {user: root, state: list(bindingOf("anyuid", webAccount)), want: "anyuid serviceaccount"},
-		"a binding to the user":        {user: alice, pod: asRoot, state: list(bindingOf("anyuid", "{kind: User, name: alice}")), want: "anyuid user"},
-		"the SCC's list of users":      {user: alice, pod: asRoot, state: list(sccWith(t, "own", "/groups=[]", "/users=[alice]")), want: "own user"},
-		"a Group object's member":      {user: alice, pod: asRoot, state: list(sccWith(t, "own", "/groups=[team]"), team), want: "own user"},
-		"the account's groups":         {pod: asRoot, state: list(sccWith(t, "own", `/groups=["system:serviceaccounts:shop"]`)), want: "own serviceaccount"},
-		"a sent annotation is no use":  {pod: list("A/" + sccAnnotation + "=privileged"), want: "restricted-v2 user"},
-		"a required SCC":               {user: root, pod: list(requires + "privileged"), want: "privileged user"},
-		"a workload's author is not":   {user: root, workload: true, want: "restricted-v2 user"},
-		"a workload's account is used": {workload: true, pod: asRoot, state: list(bindingOf("anyuid", webAccount)), want: "anyuid serviceaccount"},
+		"everyone has restricted-v2":      {want: "restricted-v2 user"},
+		"priority comes first":            {user: root, want: "anyuid user"},
+		"then the fewest points":          {user: root, pod: list("/spec/hostPID=true"), state: list(bindingOf("hostaccess", webAccount)), want: "hostaccess serviceaccount"},
+		"the account before the user":     {user: root, state: list(bindingOf("anyuid", webAccount)), want: "anyuid serviceaccount"},
+		"a binding to the user":           {user: alice, pod: asRoot, state: list(bindingOf("anyuid", "{kind: User, name: alice}")), want: "anyuid user"},
+		"the SCC's list of users":         {user: alice, pod: asRoot, state: list(sccWith(t, "own", "/groups=[]", "/users=[alice]")), want: "own user"},
+		"a Group object's member":         {user: alice, pod: asRoot, state: list(sccWith(t, "own", "/groups=[team]"), team), want: "own user"},
+		"the account's groups":            {pod: asRoot, state: list(sccWith(t, "own", `/groups=["system:serviceaccounts:shop"]`)), want: "own serviceaccount"},
+		"a sent annotation is no use":     {pod: list("A/" + sccAnnotation + "=privileged"), want: "restricted-v2 user"},
+		"a required SCC":                  {user: root, pod: list(requires + "privileged"), want: "privileged user"},
+		"a workload's controller is used": {user: controller, workload: true, pod: asRoot, state: list(bindingOf("anyuid", `{kind: Group, name: "system:serviceaccounts:kube-system"}`)), want: "anyuid user"},
+		"a workload's account is used":    {workload: true, pod: asRoot, state: list(bindingOf("anyuid", webAccount)), want: "anyuid serviceaccount"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			req := admissiontest.Case{Object: podWith(t, c.pod...), User: c.user}.Request(t)

@@ -112,8 +112,8 @@ func (s *selection) holder(subject subjectType) string {
 	switch {
 	case subject == byServiceAccount:
 		return fmt.Sprintf("service account %.253q", s.pod.serviceAccount)
-	case s.requester.Name == "":
-		return "all authenticated users"
+	case s.ofWorkload:
+		return "the workload's controller"
 	}
 	return fmt.Sprintf("user %.253q", s.requester.Name)
 }

@@ -31,6 +31,8 @@ type selection struct {
 	latitude      latitude
 	// account has no name if the pod names none.
 	account, requester admission.User
+	// ofWorkload says that the requester is a workload's controller.
+	ofWorkload bool
 	// unresolved holds the causes for which a usable SCC was passed over.
 	unresolved []string
 }
@@ -55,7 +57,7 @@ func (m *module) newSelection(ctx context.Context, req *admission.Request, p *po
 	if p.windows && m.ExemptWindowsPods {
 		return nil, nil
 	}
-	s := &selection{module: m, namespaceName: req.Namespace, pod: p, requester: req.User}
+	s := &selection{module: m, namespaceName: req.Namespace, pod: p, requester: req.User, ofWorkload: req.Workload != nil}
 	var err error
 	if s.namespace, err = m.namespace(ctx, req.Namespace); s.namespace == nil {
 		return nil, err
@@ -65,9 +67,6 @@ func (m *module) newSelection(ctx context.Context, req *admission.Request, p *po
 	}
 	if p.serviceAccount != "" {
 		s.account = admission.ServiceAccount(req.Namespace, p.serviceAccount)
-	}
-	if req.Workload != nil {
-		s.requester = anyAuthenticatedUser
 	}
 	return s, nil
 }
