@@ -49,8 +49,16 @@ func (m *module) judgePod(ctx context.Context, phase admission.Phase, req *admis
 			quoteOrUnset(s.pod.admittedBy), s.pod.required)
 	default:
 		resp.Annotate("chosen", winner.scc.Name)
+		if !winner.scc.allowsToken() && !s.pod.skipsToken && m.isManifest(req) {
+			resp.Warn(fmt.Sprintf("SCC %q will not fit once a cluster adds the service account's token; allow projected volumes in it, or set automountServiceAccountToken: false", winner.scc.Name))
+		}
 	}
 	return nil
+}
+
+// isManifest reports whether a new pod has yet to pass through an API server.
+func (m *module) isManifest(req *admission.Request) bool {
+	return req.Operation == admission.Create && (req.Workload != nil || m.Offline && !req.Object.At("metadata", "uid").Exists())
 }
 
 func (a *attempt) edit(p *pod, resp *admission.Response) {

@@ -97,6 +97,33 @@ func TestReinvocationDefaultsASidecar(t *testing.T) {
 	}
 }
 
+func TestAManifestIsWarnedOfTheTokenVolume(t *testing.T) {
+	const warned = "allowed\n" + `warning: SCC "own" will not fit once a cluster adds the service account's token; allow projected volumes in it, or set automountServiceAccountToken: false`
+	for name, c := range map[string]struct {
+		volumes           string
+		pod               []string
+		offline, workload bool
+		want              string
+	}{
+		"a manifest":             {volumes: "[emptyDir]", offline: true, want: warned},
+		"a workload":             {volumes: "[none]", workload: true, want: warned},
+		"secret covers a token":  {volumes: "[secret]", offline: true, want: "allowed"},
+		"a pod that wants none":  {volumes: "[none]", pod: list("/spec/automountServiceAccountToken=false"), offline: true, want: "allowed"},
+		"a stored pod":           {volumes: "[none]", pod: list("/metadata/uid=a"), offline: true, want: "allowed"},
+		"a pod from its cluster": {volumes: "[none]", want: "allowed"},
+	} {
+		f := newFixture(t, admission.NoDefaults, sccWith(t, "own", "/volumes="+c.volumes))
+		f.Offline = c.offline
+		req := admissiontest.Case{Object: podWith(t, c.pod...), User: alice}.Request(t)
+		if c.workload {
+			req.Workload = &admission.Workload{Kind: "Deployment"}
+		}
+		if got, _ := f.review(t, req); got != c.want {
+			t.Errorf("%s: got %s", name, got)
+		}
+	}
+}
+
 func TestUpdates(t *testing.T) {
 	f := newFixture(t, admission.OpenShift4, sccWith(t, "asis", "/groups=[]", "/users=[alice]", "/allowPrivilegeEscalation=true", "/runAsUser/type=MustRunAsRange", "/readOnlyRootFilesystem=true"))
 	restricted := f.admitted(t, admissiontest.Case{Object: podWith(t)})

@@ -109,11 +109,15 @@ func (c *constraints) allowsVolume(kind string) bool {
 	return slices.Contains(c.Volumes, wildcard) || kind != "" && slices.Contains(c.Volumes, kind)
 }
 
+func (c *constraints) allowsToken() bool {
+	return c.allowsVolume(projectedVolume) || c.allowsVolume(secretVolume)
+}
+
 func (r *rules) checkVolumes(found *reasons, p *pod) {
 	for _, v := range p.volumes {
 		path := func() jsontree.Path { return jsontree.Path("spec.volumes").Index(v.index).Key(v.field) }
 		switch {
-		case v.tokenOnly && r.allowsVolume(secretVolume):
+		case v.tokenOnly && r.allowsToken():
 		case !r.allowsVolume(v.kind) && slices.Contains(r.Volumes, noVolumes):
 			found.add(path(), "no volumes are allowed; remove it")
 		case !r.allowsVolume(v.kind):
