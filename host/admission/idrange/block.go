@@ -41,11 +41,11 @@ func Parse(text string) (Block, error) {
 	return block, nil
 }
 
-// ParseList reads blocks joined by commas.
+// ParseList reads blocks joined by commas. As in OpenShift, spaces may come before each.
 func ParseList(text string) ([]Block, error) {
 	var blocks []Block
 	for item := range strings.SplitSeq(text, ",") {
-		block, err := Parse(item)
+		block, err := Parse(strings.TrimLeft(item, " "))
 		if err != nil {
 			return nil, err
 		}

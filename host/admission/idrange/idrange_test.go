@@ -30,7 +30,7 @@ func TestParse(t *testing.T) {
 			t.Errorf("Parse(%q) = %v, %v; want %s", text, block, err, want)
 		}
 	}
-	if blocks, err := ParseList("1/2,7-9"); err != nil || fmt.Sprint(blocks) != "[1/2 7/3]" {
+	if blocks, err := ParseList("1/2,7-9, 20/1"); err != nil || fmt.Sprint(blocks) != "[1/2 7/3 20/1]" {
 		t.Errorf("ParseList = %v, %v", blocks, err)
 	}
 	if _, err := ParseList("1/2,"); err == nil {
