@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	rbacv1 "k8s.io/api/rbac/v1"
 
@@ -39,6 +40,9 @@ func (m *module) admitBinding(ctx context.Context, req *admission.Request, resp 
 	if !ok {
 		return nil
 	}
+	if req.Operation == admission.Create && refuseRoleKind(req, binding.RoleRef.Kind, resp) {
+		return nil
+	}
 	added := addedSubjects(&binding, &old, req.Namespace)
 	if req.Resource.Resource == "rolebindings" {
 		if err := m.checkRestrictions(ctx, req.Namespace, added, resp); err != nil {
@@ -71,6 +75,19 @@ func (m *module) admitBinding(ctx context.Context, req *admission.Request, resp 
 		m.PrivilegedSCCs.Report(resp, "roleRef", fmt.Sprintf("%s grants %s; %s", ref, scc, narrowerSCC))
 	}
 	return err
+}
+
+// refuseRoleKind denies a roleRef that the API server would, which only a file can hold.
+func refuseRoleKind(req *admission.Request, kind string, resp *admission.Response) bool {
+	kinds := []string{clusterRoleKind.Kind}
+	if req.Resource.Resource == "rolebindings" {
+		kinds = append(kinds, roleKind.Kind)
+	}
+	if slices.Contains(kinds, kind) {
+		return false
+	}
+	resp.Deny("roleRef.kind", fmt.Sprintf("is %.40q; a %s may name only a %s", kind, req.Kind.Kind, strings.Join(kinds, " or a ")))
+	return true
 }
 
 // boundRole asks the API server on a miss, because a role and its binding are

@@ -35,7 +35,8 @@ func TestBroadSubjectsAndMissingRoles(t *testing.T) {
 
 		{name: "a missing ClusterRole", object: aBinding("b", "ClusterRole veiw", "User dev"), want: `warning: roleRef: ClusterRole "veiw"` + missing},
 		{name: "a Role elsewhere", settings: `{"missingRoles":"deny"}`, state: []string{aRole("lab/r")}, object: aBinding("shop/b", "Role r"), want: `denial: roleRef: Role "shop/r"` + missing},
-		{name: "a Role in a cluster binding", object: aBinding("b", "Role view"), want: `warning: roleRef: Role "view"` + missing},
+		{name: "a Role in a cluster binding", object: aBinding("b", "Role view"), want: `denial: roleRef.kind: is "Role"; a ClusterRoleBinding may name only a ClusterRole`},
+		{name: "a misspelt kind", object: aBinding("shop/b", "clusterrole view"), want: `denial: roleRef.kind: is "clusterrole"; a RoleBinding may name only a ClusterRole or a Role`},
 		{name: "a finalizer after the role went", settings: `{"missingRoles":"deny"}`, old: aBinding("shop/b, finalizers: [a]", "Role r", "User dev"), object: aBinding("shop/b", "Role r", "User dev")},
 	})
 }
