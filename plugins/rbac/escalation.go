@@ -134,17 +134,32 @@ func (e *evaluator) notHeld(ctx context.Context, req *admission.Request, rules [
 func describePermissions(permissions []rbacv1.PolicyRule) string {
 	var shown []string
 	for _, p := range permissions[:min(len(permissions), permissionsShown)] {
-		target := strings.Join(slices.Concat(p.NonResourceURLs, p.Resources), "")
-		if len(p.APIGroups) > 0 && p.APIGroups[0] != "" {
-			target += " of group " + p.APIGroups[0]
+		if len(p.NonResourceURLs) > 0 {
+			shown = append(shown, orEvery(p.Verbs[0], "verb on")+" "+orEvery(p.NonResourceURLs[0], "URL"))
+			continue
+		}
+		target := orEvery(p.Resources[0], "resource")
+		switch group := p.APIGroups[0]; group {
+		case "":
+		case wildcard:
+			target += " of every group"
+		default:
+			target += " of group " + group
 		}
 		if len(p.ResourceNames) > 0 {
 			target += fmt.Sprintf(" named %q", p.ResourceNames[0])
 		}
-		shown = append(shown, p.Verbs[0]+" "+target)
+		shown = append(shown, orEvery(p.Verbs[0], "verb on")+" "+target)
 	}
 	if more := len(permissions) - len(shown); more > 0 {
 		return fmt.Sprintf("%s and %d more", strings.Join(shown, ", "), more)
 	}
 	return strings.Join(shown, ", ")
+}
+
+func orEvery(word, noun string) string {
+	if word == wildcard {
+		return "every " + noun
+	}
+	return word
 }

@@ -39,6 +39,8 @@ func TestEscalation(t *testing.T) {
 		"a binding of what is held": {state: []string{aBinding("shop/b", "ClusterRole admin", "User dev")}, object: aBinding("shop/new", "ClusterRole edit", "User ops")},
 		"a binding of more": {state: append(holds(pods), aRole("big", aRule("get, list", core, "pods, secrets, nodes"))), object: aBinding("shop/new", "ClusterRole big"),
 			want: `roleRef: ClusterRole "big" grants what user "dev" does not hold: list pods, get secrets, list secrets and 2 more; give them that, or the right to bind clusterroles.rbac.authorization.k8s.io/big in namespace "shop"`},
+		"a binding of everything": {object: aBinding("shop/new", "ClusterRole cluster-admin"),
+			want: `roleRef: ClusterRole "cluster-admin" grants what user "dev" does not hold: every verb on every resource of every group, every verb on every URL; give them that, or the right to bind clusterroles.rbac.authorization.k8s.io/cluster-admin in namespace "shop"`},
 		"the right to bind": {state: holds(aRule("bind", rbacGroup, "clusterroles", "admin")), object: aBinding("shop/new", "ClusterRole admin")},
 		"a binding of a missing role": {object: aBinding("shop/new", "Role gone"),
 			want: `roleRef: Role "shop/gone" does not exist; create it first, or give user "dev" the right to bind roles.rbac.authorization.k8s.io/gone in namespace "shop"`},
