@@ -70,6 +70,8 @@ func TestPendingClaims(t *testing.T) {
 		"a warning does not hide a denial": {settings: `{"pendingClaim":"deny"}`, object: claim("data", "5Gi", rwo, "storageClassName: gone"),
 			want: "denied\ndenial: spec: the claim would stay Pending: there are no volumes, and there is no StorageClass \"gone\" to provision one" +
 				"\nwarning: spec.storageClassName: StorageClass \"gone\" does not exist, so the claim would stay Pending"},
+		"a misspelt mode": {offline: true, state: []string{volume("v", "5Gi", nfs, rwo)}, object: claim("data", "5Gi", "accessModes: [RWX]"),
+			want: "denied\ndenial: spec.accessModes[0]: is \"RWX\"; use one of ReadWriteOnce, ReadOnlyMany, ReadWriteMany, ReadWriteOncePod"},
 		"malformed": {object: claim("data", "5Gi", "selector: {matchExpressions: [{key: a, operator: Near}]}"),
 			want: "denied\ndenial: claim \"data\" is malformed: \"Near\" is not a valid label selector operator"},
 	})

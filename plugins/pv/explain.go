@@ -18,6 +18,9 @@ func (m *module) Explain(ctx context.Context, req *admission.Request) (*admissio
 	if err != nil {
 		return nil, err
 	}
+	if misspelt := m.misspeltModes(req.Object); len(misspelt) > 0 {
+		return &admission.Explanation{Topic: admission.TopicVolume, Summary: "would be refused: " + misspelt[0].String(), Problem: true}, nil
+	}
 	if c, err = m.asStored(ctx, req, c); err != nil {
 		return nil, err
 	}

@@ -1,11 +1,15 @@
 package pv
 
 import (
+	"fmt"
 	"math/bits"
 	"slices"
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
+
+	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
 // modeSet is a set of access modes, a bit each in the order of modeNames.
@@ -45,4 +49,22 @@ func (s modeSet) String() string {
 		}
 	}
 	return strings.Join(names, ", ")
+}
+
+// misspeltModes names the modes of a claim or a volume that would be read as
+// none, or as Filesystem. A cluster checks them itself, and may know newer ones.
+func (m *module) misspeltModes(object jsontree.Value) []admission.Denial {
+	if !m.Offline {
+		return nil
+	}
+	var denials []admission.Denial
+	for _, mode := range object.At("spec", "accessModes").Items() {
+		if modesOf(corev1.PersistentVolumeAccessMode(mode.Borrow())) == 0 {
+			denials = append(denials, admission.Denial{Path: mode.Path(), Message: fmt.Sprintf("is %.40q; use one of %s", mode.Borrow(), allModes)})
+		}
+	}
+	if mode := object.At("spec", "volumeMode"); mode.Exists() && !mode.Is("Filesystem") && !mode.Is("Block") {
+		denials = append(denials, admission.Denial{Path: mode.Path(), Message: fmt.Sprintf("is %.40q; use Filesystem or Block", mode.Borrow())})
+	}
+	return denials
 }

@@ -25,6 +25,7 @@ func (m *module) checkVolume(req *admission.Request, resp *admission.Response) {
 		refuseMalformed(resp, err)
 		return
 	}
+	resp.Denials = m.misspeltModes(req.Object)
 	var known []finding
 	if len(findings) > 0 && req.OldObject.Exists() {
 		// An old object that cannot be read excuses nothing.

@@ -45,6 +45,8 @@ func TestVolumes(t *testing.T) {
 		"an old volume may lose its finalizer": {old: volume("v, finalizers: [a/b]", "1Gi", ebs, rwx, recycle), object: v(ebs, rwx, recycle), want: "allowed"},
 		"an update answers for what it brings": {old: v(hostPath, rwx), object: v(hostPath, rwx, recycle), want: "allowed" + deprecated},
 		"deleting is not checked":              {old: v(ebs, rwx, recycle), want: "allowed"},
+		"a misspelt mode":                      {offline: true, object: v(nfs, rwo, "volumeMode: block"), want: "denied\ndenial: spec.volumeMode: is \"block\"; use Filesystem or Block"},
+		"a mode that a cluster knows":          {object: v(nfs, "accessModes: [ReadOnlyOnce]"), want: "allowed"},
 		"malformed": {object: volume("v", "lots", nfs),
 			want: "denied\ndenial: volume \"v\" is malformed: quantities must match the regular expression '^([+-]?[0-9.]+)([eEinumkKMGTP]*[-+]?[0-9]*)$'"},
 	})
