@@ -73,7 +73,25 @@ func (p *actionParser) parse(ctx context.Context, verb, target string) (admissio
 	found := p.resolve(ctx, verb, resourceName{resource, apiVersionPrefix.ReplaceAllString(group, ""), grouped})
 	action.Resource, action.Group, action.Name = found.resource, found.group, name
 	action.Namespace = p.namespace(action, found.namespaced)
+	if verb == "use" && action.Resource == "securitycontextconstraints" && name != "" {
+		p.warnOfListedHolders(ctx, name)
+	}
 	return action, nil
+}
+
+// warnOfListedHolders shows the grants of an SCC that an answer about RBAC leaves out.
+func (p *actionParser) warnOfListedHolders(ctx context.Context, name string) {
+	scc, err := p.state.Get(ctx, admission.Kind{APIVersion: "security.openshift.io/v1", Kind: "SecurityContextConstraints"}, "", name)
+	if err != nil {
+		p.warn("cannot look up SCC %q: %v", name, err)
+		return
+	}
+	root, _ := jsontree.Parse(scc.JSON) // NewObject has parsed it before
+	for _, field := range []string{"users", "groups"} {
+		if listed := root.Get(field).Strings(); len(listed) > 0 {
+			p.warn("SCC %q lists the %s %q, who may use it without RBAC", name, field, listed)
+		}
+	}
 }
 
 // namespace gives a cluster-scoped resource the namespace that a real request
