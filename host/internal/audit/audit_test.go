@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"encoding/json"
 	"bytes"
 	"context"
 	"errors"
@@ -85,6 +86,21 @@ func TestAFindingIsBoundedAndKeepsItsDenial(t *testing.T) {
 	if f.Name != "agent" || f.Pods != 600 || f.Result != Fail || f.Headline() != "spec: no" || !f.Truncated ||
 		len(f.Messages) != mostMessages || len(f.Examples) != mostExamples || len([]rune(f.Messages[0].Text)) != longestMessage {
 		t.Errorf("got %.40v", f)
+	}
+}
+
+func TestAReportHoldsNoCredential(t *testing.T) {
+	quoting := warning("quoting", func(_ admission.Phase, req *admission.Request, resp *admission.Response) error {
+		resp.Deny("", "refused "+string(req.Object.Raw()))
+		return nil
+	})
+	report := audited(t, manifests(t,
+		"{apiVersion: v1, kind: Secret, metadata: {name: db}, data: {k: hunter22hunter22}}",
+		"{apiVersion: v1, kind: OAuthAccessToken, metadata: {name: hunter-one}}",
+		"{apiVersion: v1, kind: OAuthAccessToken, metadata: {name: hunter-two}}"), quoting)
+	text, err := json.Marshal(report)
+	if must(t, err); len(report.Findings) != 3 || bytes.Contains(text, []byte("hunter")) {
+		t.Errorf("got %s", text)
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/usher-admission/usher/host/internal/engine"
 	"github.com/usher-admission/usher/host/internal/policy"
 	"github.com/usher-admission/usher/host/internal/printable"
+	"github.com/usher-admission/usher/host/internal/redact"
 )
 
 // What a finding keeps is bounded, however many replicas it stands for.
@@ -26,11 +27,15 @@ type problem struct {
 }
 
 // appendProblems takes what an outcome said of an object, or of a template's pod.
-func appendProblems(problems []problem, outcome *engine.Outcome, pod *admission.Request) []problem {
+func appendProblems(problems []problem, outcome *engine.Outcome, judged *admission.Request) []problem {
 	add := func(result Result, path, text string) {
+		// A denial goes to whoever sent the Secret, but a report goes to others.
+		if judged != nil && len(redact.Fields(judged.Kind.Kind)) > 0 {
+			text = redact.SecretsOf(judged).Scrub(text)
+		}
 		message := Message{result, printable.Shorten(path, longestMessage), printable.Shorten(text, longestMessage), path}
-		if outcome.Workload && pod != nil {
-			if message.podPath = strings.TrimPrefix(strings.TrimPrefix(path, string(pod.Workload.Template)), "."); message.podPath == "" {
+		if outcome.Workload && judged != nil {
+			if message.podPath = strings.TrimPrefix(strings.TrimPrefix(path, string(judged.Workload.Template)), "."); message.podPath == "" {
 				message.Path = ""
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/redact"
 )
 
 // Owner is the object that a finding is about: a workload, or an object that
@@ -21,7 +22,8 @@ type owners map[ownerKey]Owner
 
 func ownerOf(req *admission.Request) Owner {
 	metadata := req.Object.Get("metadata")
-	return Owner{req.Object.Get("apiVersion").String(), req.Kind.Kind, cmp.Or(metadata.Get("name").String(), metadata.Get("generateName").String())}
+	name := cmp.Or(metadata.Get("name").String(), metadata.Get("generateName").String())
+	return Owner{req.Object.Get("apiVersion").String(), req.Kind.Kind, redact.Name(req, name)}
 }
 
 func controllerOf(req *admission.Request) (Owner, bool) {

@@ -65,6 +65,8 @@ func TestSecretsAreHidden(t *testing.T) {
 		{"Secret", `{}`, `{"metadata":{"annotations":{"kubectl.kubernetes.io/last-applied-configuration":"hunter"}}}`},
 		{"Secret", `{"data":"hunter"}`, `{"data":{"a":"hunter"}}`},
 		{"OAuthClient", `{"secret":"hunter1"}`, `{"secret":"hunter2","additionalSecrets":["hunter3"]}`},
+		{"Secret", `{}`, `{"metadata":{"annotations":{"banzaicloud.com/last-applied":"hunter"}}}`},
+		{"OAuthAuthorizeToken", `{}`, `{"metadata":{"name":"hunter"}}`},
 		{"Route", `{}`, `{"spec":{"tls":{"key":"hunter"}}}`},
 	} {
 		if got := diff(t, c[0], c[1], c[2]); strings.Contains(got, "hunter") || !strings.Contains(got, "(hidden") {

@@ -1,19 +1,27 @@
 package objectdiff
 
 import (
+	"github.com/usher-admission/usher/host/internal/redact"
 	"github.com/usher-admission/usher/sdk/jsonedit"
 	"github.com/usher-admission/usher/sdk/jsontree"
+	"slices"
 )
 
-// lastApplied is where kubectl keeps a copy of the whole object, data included.
-const lastApplied = "/metadata/annotations/kubectl.kubernetes.io~1last-applied-configuration"
-
-// secretFields lists, by kind, the values to hide. Of a mapping, the keys stay.
-var secretFields = map[string][]jsontree.Pointer{
-	"Secret":           {"/data", "/stringData", lastApplied, "/metadata/annotations/openshift.io~1token-secret.value"},
-	"OAuthClient":      {"/secret", "/additionalSecrets", lastApplied},
-	"OAuthAccessToken": {"/authorizeToken", "/refreshToken", lastApplied},
-	"Route":            {"/spec/tls/key", lastApplied},
+// secretFields returns the values to hide: a kind's credentials, and the copies
+// of the whole object that hold them again. Of a mapping, the keys stay.
+func secretFields(kind string, objects ...jsontree.Value) []jsontree.Pointer {
+	fields := slices.Clip(redact.Fields(kind))
+	if len(fields) == 0 {
+		return nil
+	}
+	for _, object := range objects {
+		for key := range object.At("metadata", "annotations").Members() {
+			if field := jsontree.Pointer("/metadata/annotations").Key(key); redact.IsLastApplied(key) && !slices.Contains(fields, field) {
+				fields = append(fields, field)
+			}
+		}
+	}
+	return fields
 }
 
 // hideSecrets replaces secret values with markers that still tell a change.
@@ -31,7 +39,7 @@ func hideSecrets(kind string, before, after jsontree.Value) (jsontree.Value, jso
 			afterEdits = append(afterEdits, jsonedit.Edit{Op: jsonedit.Set, Path: at, Value: []byte(marker)})
 		}
 	}
-	for _, field := range secretFields[kind] {
+	for _, field := range secretFields(kind, before, after) {
 		old, current := before.Find(field), after.Find(field)
 		if old.Exists() && old.Kind() != jsontree.Object || current.Exists() && current.Kind() != jsontree.Object {
 			hide(field, old, current)

@@ -57,9 +57,3 @@ func Fingerprint(req *admission.Request) uint64 {
 func sampled(req *admission.Request, share float64) bool {
 	return share >= 1 || float64(Fingerprint(req)) < share*math.MaxUint64
 }
-
-// HoldsToken reports whether a request's very name may be a credential. Such a
-// request is never recorded or replayed.
-func HoldsToken(group, resource string) bool {
-	return group == "oauth.openshift.io" && strings.HasSuffix(resource, "tokens")
-}

@@ -13,6 +13,7 @@ import (
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/engine"
 	"github.com/usher-admission/usher/host/internal/policy"
+	"github.com/usher-admission/usher/host/internal/redact"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
@@ -110,6 +111,16 @@ func OutcomesOf(verdict *engine.Verdict) []Outcome {
 		outcomes = append(outcomes, kept)
 	}
 	return outcomes
+}
+
+// Scrub takes a request's secrets out of what the policy said.
+func (o *Outcome) Scrub(secrets *redact.Secrets) {
+	o.Fault = secrets.Scrub(o.Fault)
+	for _, messages := range [][]string{o.Denials, o.Warnings} {
+		for i := range messages {
+			messages[i] = secrets.Scrub(messages[i])
+		}
+	}
 }
 
 // clone copies text that a module may have borrowed from the request's buffer.

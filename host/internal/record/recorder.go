@@ -10,6 +10,7 @@ import (
 
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/engine"
+	"github.com/usher-admission/usher/host/internal/redact"
 	"github.com/usher-admission/usher/host/internal/server"
 	"github.com/usher-admission/usher/sdk/jsonedit"
 	"github.com/usher-admission/usher/sdk/jsontree"
@@ -90,7 +91,7 @@ func (r *Recorder) Observe(exchange *server.Exchange) {
 		r.dropped.Add(1)
 		return
 	}
-	if HoldsToken(req.Resource.Group, req.Resource.Resource) || !sampled(req, r.options.Sample) {
+	if redact.IsToken(req.Resource.Group, req.Resource.Resource) || !sampled(req, r.options.Sample) {
 		return
 	}
 	var patched []byte
@@ -171,7 +172,7 @@ func (c *captured) redact() error {
 	if err != nil {
 		return err
 	}
-	secrets := SecretsOf(req)
+	secrets := redact.SecretsOf(req)
 	c.call.Request = secrets.Request()
 	if c.patched != nil {
 		after, err := jsontree.Parse(c.patched)
@@ -188,7 +189,7 @@ func (c *captured) redact() error {
 		c.call.Patch = jsonedit.Patch(before.Get("object"), after)
 	}
 	for i := range c.call.Outcomes {
-		secrets.ScrubOutcome(&c.call.Outcomes[i])
+		c.call.Outcomes[i].Scrub(secrets)
 	}
 	c.call.Redacted = secrets.Any()
 	return nil

@@ -81,7 +81,9 @@ func read(t *testing.T, dir string) (c contents) {
 }
 
 func TestPatchesAndMessagesAreRedacted(t *testing.T) {
-	req := admissiontest.Case{Object: manifest("Pod", "", "spec: {containers: [{"+env+"}]}")}.Request(t)
+	const password = "hunter2-correct-horse"
+	req := admissiontest.Case{Object: `{apiVersion: v1, kind: Pod, metadata: {name: web, annotations: {}}, spec: {containers: [
+		{env: [{name: DB, value: ` + password + `}, {name: REF, valueFrom: {secretKeyRef: {name: db, key: k}}}]}]}}`}.Request(t)
 	edits := []jsonedit.Edit{
 		{Op: jsonedit.Append, Path: "/spec/containers/0/env", Value: []byte(`{"name":"TOKEN","value":"injected-token"}`)},
 		{Op: jsonedit.Set, Path: "/metadata/annotations/copy", Value: []byte(`"` + password + `"`)},

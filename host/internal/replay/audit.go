@@ -15,6 +15,7 @@ import (
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/policy"
 	"github.com/usher-admission/usher/host/internal/record"
+	"github.com/usher-admission/usher/host/internal/redact"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
@@ -124,7 +125,7 @@ func (l *auditLog) neverAsked(event jsontree.Value) bool {
 	namespace, group := ref.Get("namespace").Borrow(), ref.Get("apiGroup").Borrow()
 	return namespace == "kube-system" || namespace != "" && namespace == l.env.Namespace ||
 		user == "system:apiserver" || user == admission.ServiceAccount(l.env.Namespace, "usher").Name ||
-		slices.Contains(unaskedGroups, group) || record.HoldsToken(group, ref.Get("resource").Borrow())
+		slices.Contains(unaskedGroups, group) || redact.IsToken(group, ref.Get("resource").Borrow())
 }
 
 func isUsher(webhook string) bool { return strings.HasSuffix(webhook, "usher.dev") }

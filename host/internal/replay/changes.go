@@ -10,6 +10,7 @@ import (
 	"github.com/usher-admission/usher/host/internal/engine"
 	"github.com/usher-admission/usher/host/internal/policy"
 	"github.com/usher-admission/usher/host/internal/record"
+	"github.com/usher-admission/usher/host/internal/redact"
 	"github.com/usher-admission/usher/sdk/jsonedit"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
@@ -27,9 +28,9 @@ func (j *judge) changes(w *write, r *result) []change {
 	switch was := w.allowed(); {
 	case was && !r.allowed:
 		// An audit log is not redacted, and its secrets may be quoted.
-		secrets := record.SecretsOf(r.judged)
+		secrets := redact.SecretsOf(r.judged)
 		for i := range r.outcomes {
-			secrets.ScrubOutcome(&r.outcomes[i])
+			r.outcomes[i].Scrub(secrets)
 		}
 		changes = refusals(NewlyDenied, r.outcomes)
 	case !was && r.allowed:

@@ -3,12 +3,12 @@ package replay
 import (
 	"strings"
 
-	"github.com/usher-admission/usher/host/internal/record"
+	"github.com/usher-admission/usher/host/internal/redact"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
 // wildcard is a redacted value that a recorded patch set. Any string may be it.
-const wildcard = record.PlaceholderPrefix + "by-patch"
+const wildcard = redact.PlaceholderPrefix + "by-patch"
 
 // holds reports whether later could have been made from earlier by adding to it.
 // An API server drops empty values when it encodes an object anew.
@@ -40,7 +40,7 @@ func holds(later, earlier jsontree.Value) bool {
 
 // isRedacted also takes in a manifest that is kept as a string.
 func isRedacted(v jsontree.Value) bool {
-	return record.IsPlaceholder(v) || strings.Contains(v.Borrow(), record.PlaceholderPrefix)
+	return redact.IsPlaceholder(v) || strings.Contains(v.Borrow(), redact.PlaceholderPrefix)
 }
 
 // same is jsontree.Equal, with the wildcards of the recorded side.

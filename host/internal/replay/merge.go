@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/usher-admission/usher/host/internal/record"
+	"github.com/usher-admission/usher/host/internal/redact"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
@@ -15,7 +15,7 @@ func merge(base, ours, theirs jsontree.Value) []byte {
 	var merged [][]byte
 	brackets := "{}"
 	switch kind := theirs.Kind(); {
-	case bytes.Equal(base.Raw(), theirs.Raw()), record.IsPlaceholder(theirs) && base.Kind() == jsontree.String:
+	case bytes.Equal(base.Raw(), theirs.Raw()), redact.IsPlaceholder(theirs) && base.Kind() == jsontree.String:
 		return ours.Raw()
 	case kind != jsontree.Object && kind != jsontree.Array, ours.Exists() && ours.Kind() != kind:
 		if jsontree.Equal(base, theirs) {

@@ -11,6 +11,7 @@ import (
 	"github.com/usher-admission/usher/host/internal/manifest"
 	"github.com/usher-admission/usher/host/internal/printable"
 	"github.com/usher-admission/usher/host/internal/record"
+	"github.com/usher-admission/usher/host/internal/redact"
 	"github.com/usher-admission/usher/host/internal/review"
 	"github.com/usher-admission/usher/sdk/jsonedit"
 )
@@ -152,5 +153,5 @@ func redacted(req *admission.Request) (*admission.Request, error) {
 	if err != nil {
 		return nil, err
 	}
-	return admission.ParseRequest(record.SecretsOf(req).Request())
+	return admission.ParseRequest(redact.SecretsOf(req).Request())
 }

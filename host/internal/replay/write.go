@@ -9,6 +9,7 @@ import (
 
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/record"
+	"github.com/usher-admission/usher/host/internal/redact"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
@@ -66,7 +67,7 @@ func applyPatch(object jsontree.Value, text []byte) (jsontree.Value, error) {
 }
 
 func placeholdersIn(found [][]byte, v jsontree.Value) [][]byte {
-	if record.IsPlaceholder(v) {
+	if redact.IsPlaceholder(v) {
 		return append(found, v.Raw())
 	}
 	for child := v.First(); child.Present(); child = v.After(child) {

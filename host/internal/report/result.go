@@ -12,6 +12,7 @@ import (
 	"github.com/usher-admission/usher/host/internal/objectdiff"
 	"github.com/usher-admission/usher/host/internal/offline"
 	"github.com/usher-admission/usher/host/internal/policy"
+	"github.com/usher-admission/usher/host/internal/redact"
 	"github.com/usher-admission/usher/host/internal/workload"
 )
 
@@ -44,6 +45,8 @@ type Result struct {
 	diff              []string
 	podChangedBy      []string
 	podDiff           []string
+	// shownName is Name, unless that is a credential.
+	shownName string
 }
 
 // Finding is one thing that a policy said.
@@ -95,6 +98,7 @@ func newResult(in offline.Input) Result {
 		Kind: req.Kind.Kind, Namespace: req.Namespace, Name: in.Name(), Operation: req.Operation, Subresource: req.SubResource,
 		Denials: []Finding{}, Warnings: []string{}, Object: req.Object.Raw(),
 	}
+	r.shownName = redact.Name(req, r.Name)
 	if req.Is("", "namespaces") {
 		r.Namespace = ""
 	}
@@ -160,9 +164,9 @@ func Detail(fault error) string {
 
 // subject names the object, as in "Pod shop/web".
 func (r *Result) subject() string {
-	subject := r.Kind + " " + r.Name
+	subject := r.Kind + " " + r.shownName
 	if r.Namespace != "" {
-		subject = r.Kind + " " + r.Namespace + "/" + r.Name
+		subject = r.Kind + " " + r.Namespace + "/" + r.shownName
 	}
 	if r.Operation != admission.Create || r.Subresource != "" {
 		subject += " (" + strings.TrimSpace(string(r.Operation)+" "+r.Subresource) + ")"

@@ -1,4 +1,4 @@
-package record
+package redact
 
 import (
 	"encoding/base64"
@@ -40,6 +40,8 @@ func TestSecretsHideNowhere(t *testing.T) {
 		"last applied env":       {Object: manifest("Pod", lastApplied(`{"spec":{"containers":[{"env":[{"name":"A","value":"`+password+`"}]}]}}`), "spec: {}")},
 		"another tool's copy":    {Object: manifest("Secret", `kapp.k14s.io/original: '{"kind":"Secret","data":{"k":"`+encoded+`"}}'`, "data: {}")},
 		"a plain copy":           {Object: manifest("Secret", "note: the token is "+password, "data: {k: "+encoded+"}")},
+		"OpenShift's token copy": {Object: manifest("Secret", "openshift.io/token-secret.value: "+password, `stringData: {k: '{"password": "`+password+`"}'}`)},
+		"an encoded copy":        {Object: manifest("Secret", "objectset.rio.cattle.io/applied: H4sI"+encoded+", banzaicloud.com/last-applied: UEsD"+encoded, "data: {}")},
 		"containers":             {Object: manifest("Pod", "", "spec: {containers: [{"+env+"}], initContainers: [{"+env+"}], ephemeralContainers: [{"+env+"}]}")},
 		"a CronJob":              {Object: manifest("CronJob", "", "spec: {jobTemplate: {spec: {template: {spec: {containers: [{"+env+"}]}}}}}")},
 		"a template's metadata":  {Object: manifest("Deployment", "", "spec: {template: "+manifest("Pod", lastApplied(`{"env":[{"value":"`+password+`"}]}`), "spec: {}")+"}")},

@@ -1,22 +1,12 @@
-package record
+package redact
 
 import (
 	"cmp"
 	"slices"
 	"strings"
 
-	corev1 "k8s.io/api/core/v1"
-
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
-
-// secretFields lists, by kind, the fields whose every value is a credential.
-var secretFields = map[string][]jsontree.Pointer{
-	"Secret":      {"/data", "/stringData"},
-	"OAuthClient": {"/secret", "/additionalSecrets"},
-	"Route":       {"/spec/tls/key"},
-	"TokenReview": {"/spec/token"},
-}
 
 // redaction is one walk through a document. It goes by shape and not by type, so
 // that it also covers templates, lists and custom resources that embed them.
@@ -36,7 +26,7 @@ type splice struct {
 // walk visits v, which is an object of the given kind if it does not say.
 func (w *redaction) walk(v jsontree.Value, kind string) {
 	kind = cmp.Or(v.Get("kind").Borrow(), kind)
-	for _, field := range secretFields[kind] {
+	for _, field := range fields[kind] {
 		w.hideAll(v.Find(field), field == "/data")
 	}
 	for child := v.First(); child.Present(); child = v.After(child) {
@@ -75,7 +65,7 @@ func (w *redaction) environment(env jsontree.Value) {
 // annotations often hold a whole manifest, as kubectl's last-applied one does.
 func (w *redaction) annotations(annotations jsontree.Value, kind string) {
 	for a := annotations.First(); a.Present(); a = annotations.After(a) {
-		text, opaque := a.Borrow(), a.BorrowKey() == corev1.LastAppliedConfigAnnotation
+		text, opaque := a.Borrow(), IsLastApplied(a.BorrowKey())
 		if trimmed := strings.TrimSpace(text); strings.HasPrefix(trimmed, "{") || strings.HasPrefix(trimmed, "[") {
 			if manifest, err := jsontree.Parse([]byte(text)); err == nil {
 				inner := &redaction{secrets: w.secrets, collecting: w.collecting}

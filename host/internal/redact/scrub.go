@@ -1,4 +1,4 @@
-package record
+package redact
 
 import (
 	"strconv"
@@ -9,16 +9,6 @@ import (
 // pieceLength is how much of a secret gives it away, as when a message quotes
 // the start of one.
 const pieceLength = 8
-
-// ScrubOutcome takes the secrets out of what a policy said.
-func (s *Secrets) ScrubOutcome(o *Outcome) {
-	o.Fault = s.Scrub(o.Fault)
-	for _, messages := range [][]string{o.Denials, o.Warnings} {
-		for i := range messages {
-			messages[i] = s.Scrub(messages[i])
-		}
-	}
-}
 
 // Scrub replaces each part of a message that quotes a secret, or a piece of one.
 func (s *Secrets) Scrub(message string) string {
