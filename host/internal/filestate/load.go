@@ -32,7 +32,7 @@ func Objects(documents []manifest.Document, table kinds.Table, fallback string) 
 	objects := make([]*admission.Object, 0, len(documents))
 	var errs []error
 	for _, d := range documents {
-		if d.InFolder && (d.Kind == policy.SuiteKind || strings.HasPrefix(d.Kind.APIVersion, "admission.k8s.io/")) {
+		if d.InFolder && (policy.IsSuite(d.Kind) || strings.HasPrefix(d.Kind.APIVersion, "admission.k8s.io/")) {
 			continue
 		}
 		d, kind, err := table.Resolve(d)

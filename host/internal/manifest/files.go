@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"k8s.io/apimachinery/pkg/api/resource"
@@ -24,7 +25,14 @@ const (
 type File struct {
 	Path     string
 	InFolder bool
+
+	// target is where Path leads, and under has the given paths that lead here.
+	target string
+	under  []string
 }
+
+// IsUnder reports whether a path given to Files is this file, or a folder with it.
+func (f File) IsUnder(path string) bool { return slices.Contains(f.under, path) }
 
 // Files lists what Read would read: each named file, and the .yaml, .yml and
 // .json files at any depth of each folder, in order of name and once each.
@@ -32,13 +40,23 @@ type File struct {
 // Links are followed, and names that start with a dot are passed over. So a
 // mounted ConfigMap, whose files are links into ..data, is seen once.
 func Files(paths []string) ([]File, error) {
-	w := walker{seen: map[string]bool{}}
+	var files []File
+	position := map[string]int{}
 	for _, path := range paths {
+		w := walker{seen: map[string]bool{}}
 		if err := w.visit(path, false); err != nil {
 			return nil, err
 		}
+		for _, file := range w.files {
+			at, known := position[file.target]
+			if !known {
+				at, position[file.target], files = len(files), len(files), append(files, file)
+			}
+			files[at].InFolder = files[at].InFolder && file.InFolder
+			files[at].under = append(files[at].under, path)
+		}
 	}
-	return w.files, nil
+	return files, nil
 }
 
 // FilesIn is Files for one folder, without the folders below it.
@@ -56,7 +74,7 @@ type walker struct {
 
 func (w *walker) visit(path string, inFolder bool) error {
 	if path == "-" && !inFolder {
-		w.files = append(w.files, File{Path: path})
+		w.files = append(w.files, File{Path: path, target: path})
 		return nil
 	}
 	info, err := os.Stat(path)
@@ -67,10 +85,15 @@ func (w *walker) visit(path string, inFolder bool) error {
 		return fileError(path, err)
 	case inFolder && !info.IsDir() && (!info.Mode().IsRegular() || !hasManifestSuffix(path)):
 		return nil
-	case inFolder && info.IsDir() && w.shallow, !w.firstVisit(path):
+	case inFolder && info.IsDir() && w.shallow:
 		return nil
-	case !info.IsDir():
-		w.files = append(w.files, File{path, inFolder})
+	}
+	target := realPath(path)
+	if w.seen[target] {
+		return nil
+	}
+	if w.seen[target] = true; !info.IsDir() {
+		w.files = append(w.files, File{Path: path, InFolder: inFolder, target: target})
 		return nil
 	}
 	entries, err := os.ReadDir(path)
@@ -87,16 +110,14 @@ func (w *walker) visit(path string, inFolder bool) error {
 	return nil
 }
 
-func (w *walker) firstVisit(path string) bool {
+func realPath(path string) string {
 	if absolute, err := filepath.Abs(path); err == nil {
 		path = absolute
 	}
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	first := !w.seen[path]
-	w.seen[path] = true
-	return first
+	return path
 }
 
 func hasManifestSuffix(path string) bool {

@@ -3,7 +3,6 @@ package manifest
 import (
 	"bytes"
 	"io"
-	"regexp"
 	"strings"
 
 	"github.com/usher-admission/usher/sdk/jsonedit"
@@ -78,48 +77,12 @@ func ParseValues(name string, data []byte) ([]Document, error) {
 	return documents, err
 }
 
-var mentionsType = regexp.MustCompile(`(?i)\b(kind|apiVersion)["']?\s*:`)
-
-// isStray tells Helm values, package.json and their like from manifests. A
-// broken manifest must never count as stray, or it would go unchecked.
-func isStray(data []byte, values []Document, parseErr error) bool {
-	if parseErr != nil {
-		return !mentionsType.Match(bytes.ReplaceAll(data, []byte{0}, nil))
-	}
-	for _, value := range values {
-		if resemblesObject(value.Root) {
-			return false
-		}
-	}
-	return true
-}
-
-func resemblesObject(value jsontree.Value) bool {
-	for _, item := range value.Items() {
-		if item.Get("kind").Exists() && item.Get("apiVersion").Exists() {
-			return true
-		}
-	}
-	if strings.HasPrefix(value.Get("apiVersion").Borrow(), "kustomize.config.k8s.io/") {
-		return false
-	}
-	// One such key proves little: Chart.yaml has apiVersion, and values may have kind.
-	typical := 0
-	for key := range value.Members() {
-		switch strings.ToLower(strings.TrimSpace(key)) {
-		case "apiversion", "kind", "metadata", "spec", "items", "request", "cases":
-			typical++
-		}
-	}
-	return typical >= 2
-}
-
 // Objects checks that each document names its type, and opens up lists.
 func Objects(documents ...Document) ([]Document, error) {
 	var objects []Document
 	var errs []error
 	for _, d := range documents {
-		items, isList := d.listItems()
+		items, isList := d.Items()
 		if isList {
 			opened, err := Objects(items...)
 			objects, errs = append(objects, opened...), append(errs, err)
@@ -132,7 +95,8 @@ func Objects(documents ...Document) ([]Document, error) {
 	return objects, Join(errs...)
 }
 
-func (d Document) listItems() (items []Document, isList bool) {
+// Items returns the items of an array, a List or a typed list such as PodList.
+func (d Document) Items() (items []Document, isList bool) {
 	list := d.written
 	itemKind, named := strings.CutSuffix(d.Kind.Kind, "List")
 	if list.Kind() != jsontree.Array {

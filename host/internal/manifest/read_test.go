@@ -175,6 +175,8 @@ func TestFolders(t *testing.T) {
 		"README.md": plain, "b.yml~": plain, ".hidden.yaml": plain, "node_modules/x.yaml": plain, "empty.yaml": "",
 		"values.yaml": "kind: DaemonSet\nreplicas: 1\n", "Chart.yaml": "apiVersion: v2\nname: shop\n", "tsconfig.json": "{ // comment\n,}",
 		"kustomization.yaml": "apiVersion: kustomize.config.k8s.io/v1beta1\nkind: Kustomization\n", "patch.json": `[{"op":"remove"}]`,
+		"skaffold.yaml": "apiVersion: skaffold/v4beta6\nkind: Config\nmetadata: {name: shop}\n", "kubeconfig.yaml": "apiVersion: v1\nkind: Config\n",
+		"kind.yaml": "apiVersion: kind.x-k8s.io/v1alpha4\nkind: Cluster\n", "audit.json": `{"apiVersion":"usher.dev/v1","kind":"AuditReport"}`,
 	} {
 		path := filepath.Join("dir", name)
 		must(0, os.MkdirAll(filepath.Dir(path), 0o777))

@@ -61,7 +61,7 @@ func Read(paths []string, stdin io.Reader, options Options) ([]Input, error) {
 	var inputs []Input
 	for _, d := range documents {
 		isReply := IsReview(d) && d.Root.Get("response").Exists() && !d.Root.Get("request").Exists()
-		if d.InFolder && (d.Kind == policy.SuiteKind || isReply) {
+		if d.InFolder && (policy.IsSuite(d.Kind) || isReply) {
 			continue
 		}
 		input, err := NewInput(d, options)
@@ -106,7 +106,7 @@ func NewInput(d manifest.Document, options Options) (Input, error) {
 	switch {
 	case IsReview(d):
 		return reviewInput(d, options)
-	case d.Kind == policy.SuiteKind:
+	case policy.IsSuite(d.Kind):
 		return Input{}, d.Errorf("", "this is a test suite; run it with `usher test`")
 	case strings.HasPrefix(d.Kind.APIVersion, "kustomize.config.k8s.io/"):
 		return Input{}, d.Errorf("", "this is a kustomization; pipe the output of `kubectl kustomize` to usher instead")

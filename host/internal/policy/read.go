@@ -3,6 +3,7 @@ package policy
 import (
 	"bytes"
 	"fmt"
+	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -14,6 +15,11 @@ import (
 // SuiteKind is the other kind of usher's API group, which `usher test` runs.
 var SuiteKind = admission.Kind{APIVersion: Kind.APIVersion, Kind: "Suite"}
 
+// IsSuite reports whether a kind is that of a suite, of this version or another.
+func IsSuite(kind admission.Kind) bool {
+	return kind.Kind == SuiteKind.Kind && path.Dir(kind.APIVersion) == path.Dir(SuiteKind.APIVersion)
+}
+
 // ReadFiles returns the checked policies in files and folders. Each webhook of a
 // Mutating- or ValidatingWebhookConfiguration becomes a policy too.
 //
@@ -21,24 +27,24 @@ var SuiteKind = admission.Kind{APIVersion: Kind.APIVersion, Kind: "Suite"}
 // policy. What only looks like a policy is an error, and so is a path without
 // any: a policy that silently does not run admits everything.
 func ReadFiles(paths []string) ([]*Policy, error) {
+	files, err := manifest.Files(paths)
+	if err != nil {
+		return nil, err
+	}
 	var documents []manifest.Document
-	for _, path := range paths {
-		found, err := manifest.Read([]string{path}, nil)
-		if err != nil {
-			return nil, err
-		}
-		if !slices.ContainsFunc(found, Defines) {
-			return nil, &manifest.Error{File: path, Message: fmt.Sprintf("no policy here; one starts with apiVersion: %s and kind: %s", Kind.APIVersion, Kind.Kind)}
-		}
-		if len(paths) == 1 {
-			documents = found
+	var errs []error
+	barren := slices.Clone(paths)
+	for _, file := range files { // each is read once, since it may be a pipe
+		found, err := file.Read(nil)
+		if documents, errs = append(documents, found...), append(errs, err); slices.ContainsFunc(found, Defines) {
+			barren = slices.DeleteFunc(barren, file.IsUnder)
 		}
 	}
-	if len(paths) > 1 { // read together, so that paths may overlap
-		var err error
-		if documents, err = manifest.Read(paths, nil); err != nil {
-			return nil, err
-		}
+	if err := manifest.Join(errs...); err != nil {
+		return nil, err
+	}
+	if len(barren) > 0 {
+		return nil, &manifest.Error{File: barren[0], Message: fmt.Sprintf("no policy here; one starts with apiVersion: %s and kind: %s", Kind.APIVersion, Kind.Kind)}
 	}
 	return FromDocuments(documents)
 }
@@ -126,7 +132,7 @@ func nearMiss(d manifest.Document) error {
 		hasModule = hasModule || module.Get(source).Present()
 	}
 	switch {
-	case d.Kind == SuiteKind:
+	case IsSuite(d.Kind):
 		return nil
 	case ownGroup && d.Kind.Kind != Kind.Kind && d.Kind.Kind != SuiteKind.Kind:
 		return d.Errorf("kind", "unknown kind %.80q; %s", d.Kind.Kind, manifest.Choices(d.Kind.Kind, ownKinds))

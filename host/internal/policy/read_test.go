@@ -2,6 +2,7 @@ package policy_test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"strings"
@@ -121,8 +122,31 @@ func TestOtherFilesArePassedOver(t *testing.T) {
 	if policies, err := read(t, append(others, "p.yml", sound)...); err != nil || len(policies) != 1 {
 		t.Errorf("%d policies, error %v", len(policies), err)
 	}
+	if _, err := policy.ReadFiles([]string{".", "pod.yaml"}); err == nil || !strings.HasPrefix(err.Error(), "pod.yaml: no policy here") {
+		t.Errorf("a file with no policy, in a folder with one, gave %v", err)
+	}
 	if policies, err := policy.ReadFiles([]string{".", "p.yml"}); err != nil || len(policies) != 1 {
 		t.Errorf("overlapping paths: %d policies, error %v", len(policies), err)
+	}
+}
+
+// A shell's <(...) is such a pipe.
+func TestPoliciesFromSeveralPipes(t *testing.T) {
+	var paths []string
+	for _, name := range []string{"a", "b"} {
+		out, in, err := os.Pipe()
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer out.Close()
+		_, err = in.WriteString(strings.Replace(sound, "name: p", "name: "+name, 1))
+		if err := errors.Join(err, in.Close()); err != nil {
+			t.Fatal(err)
+		}
+		paths = append(paths, fmt.Sprint("/dev/fd/", out.Fd()))
+	}
+	if policies, err := policy.ReadFiles(paths); err != nil || len(policies) != 2 {
+		t.Errorf("%d policies, error %v", len(policies), err)
 	}
 }
 

@@ -20,8 +20,7 @@ import (
 // suite is a Suite with all the files that it names read and checked.
 type suite struct {
 	document manifest.Document
-	// position counts the documents before it in its file.
-	position int
+	place    place
 	name     string
 	// policies is empty if the built-ins are to run.
 	policies []*policy.Policy
@@ -35,8 +34,8 @@ type suite struct {
 	expected []string
 }
 
-func newSuite(d manifest.Document, position int) *suite {
-	return &suite{document: d, position: position, name: cmp.Or(d.Name(), d.File), inputs: []string{d.File}}
+func newSuite(d manifest.Document, at place) *suite {
+	return &suite{document: d, place: at, name: cmp.Or(d.Name(), d.File), inputs: []string{d.File}}
 }
 
 func (s *suite) load(config *Config) error {

@@ -55,9 +55,15 @@ type runner struct {
 // The report's Files are set even then.
 func Run(ctx context.Context, paths []string, config Config) (*Report, error) {
 	report := &Report{Suites: []*Result{}, Files: slices.Clone(paths)}
-	r := runner{config: &config, settled: map[string]bool{}, written: map[string]jsontree.Value{}}
-	if err := r.findSuites(paths); err != nil {
+	all, err := find(paths)
+	if err != nil {
 		return report, err
+	}
+	r := runner{config: &config, suites: all.suites, settled: map[string]bool{}, written: map[string]jsontree.Value{}}
+	if config.Only == nil {
+		for _, p := range all.policies {
+			r.coverage.add(p)
+		}
 	}
 	// All are read before any runs, so that --update knows every input.
 	loadErrs := make([]error, len(r.suites))
@@ -87,24 +93,6 @@ func Run(ctx context.Context, paths []string, config Config) (*Report, error) {
 	}
 	report.Unexercised = r.coverage.unexercised()
 	return report, nil
-}
-
-func (r *runner) findSuites(paths []string) error {
-	for _, path := range paths {
-		if suites, _, err := find([]string{path}); err != nil {
-			return err
-		} else if len(suites) == 0 {
-			return &manifest.Error{File: path, Message: fmt.Sprintf("no test cases here; a suite starts with apiVersion: %s and kind: %s",
-				policy.SuiteKind.APIVersion, policy.SuiteKind.Kind)}
-		}
-	}
-	suites, policies, err := find(paths) // together, so that paths may overlap
-	if r.suites = suites; r.config.Only == nil {
-		for _, d := range policies {
-			r.coverage.add(PolicyRef{d.Name(), d.File, d.Line})
-		}
-	}
-	return err
 }
 
 func (r *runner) runSuite(ctx context.Context, s *suite, result *Result) error {

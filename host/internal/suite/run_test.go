@@ -124,10 +124,11 @@ func TestMistakesInSuites(t *testing.T) {
 		start + pass:                           "suite.yaml:4: cases[0]: needs an object or a review",
 		start + "  object: gone.yaml\n" + pass: `suite.yaml:5: cases[0].object: "gone.yaml" does not exist`,
 		head:                                   "suite.yaml:3: cases: missing; a suite needs at least one case",
-		withPod + pass + "policies: [pod.yaml]\n":           "suite.yaml:7: policies[0]: holds no policy",
-		withPod + pass + " broken: [\n":                     "suite.yaml:7: invalid YAML",
-		strings.Replace(withPod, "/v1", "/v2", 1) + pass:    `suite.yaml:1: apiVersion: is "usher.dev/v2", but this usher reads suites of usher.dev/v1`,
-		strings.Replace(withPod, "Suite", "Test", 1) + pass: `suite.yaml:2: kind: is "Test", but a test suite has kind: Suite`,
+		withPod + pass + "policies: [pod.yaml]\n":            "suite.yaml:7: policies[0]: holds no policy",
+		withPod + pass + " broken: [\n":                      "suite.yaml:7: invalid YAML",
+		strings.Replace(withPod, "/v1", "/v2", 1) + pass:     `suite.yaml:1: apiVersion: is "usher.dev/v2", but this usher reads suites of usher.dev/v1`,
+		strings.Replace(withPod, "Suite", "Test", 1) + pass:  `suite.yaml:2: kind: is "Test", but a test suite has kind: Suite`,
+		"apiVersion: usher.dev/v2\nkind: Suite\ntests: []\n": `suite.yaml:1: apiVersion: is "usher.dev/v2", but this usher reads suites of usher.dev/v1`,
 		"# nothing\n": ".: no test cases here",
 	} {
 		write(t, "suite.yaml", text)

@@ -37,20 +37,20 @@ func (r *runner) update(s *suite, m mismatch) error {
 }
 
 // withField returns a file's documents with one field of this suite changed.
-// Earlier updates may have moved the suite's lines, but not its position.
 func (s *suite) withField(documents []manifest.Document, field string, value jsontree.Value) ([]jsontree.Value, error) {
 	values := make([]jsontree.Value, len(documents))
 	for i, d := range documents {
 		values[i] = d.Root
 	}
-	caseName := field[:strings.IndexByte(field, '.')] + ".name"
-	if s.position >= len(documents) || !jsontree.Equal(documents[s.position].Part(caseName).Root, s.document.Part(caseName).Root) {
+	position, caseName := s.place.position, field[:strings.IndexByte(field, '.')]+".name"
+	if position >= len(documents) || !jsontree.Equal(documents[position].Part(s.place.field+"."+caseName).Root, s.document.Part(caseName).Root) {
 		return nil, &manifest.Error{File: s.document.File, Message: "the file changed while it was being updated"}
 	}
-	pointer := "/" + strings.NewReplacer("[", "/", "].", "/", ".", "/").Replace(field)
-	text, err := jsonedit.Apply(values[s.position], []jsonedit.Edit{{Op: jsonedit.Set, Path: jsontree.Pointer(pointer), Value: value.Raw()}})
+	steps := strings.FieldsFunc(s.place.field+"."+field, func(r rune) bool { return strings.ContainsRune(".[]", r) })
+	pointer := jsontree.Pointer("/" + strings.Join(steps, "/"))
+	text, err := jsonedit.Apply(values[position], []jsonedit.Edit{{Op: jsonedit.Set, Path: pointer, Value: value.Raw()}})
 	if err == nil {
-		values[s.position], err = jsontree.Parse(text)
+		values[position], err = jsontree.Parse(text)
 	}
 	return values, err
 }
