@@ -7,6 +7,8 @@ import (
 
 	registrationv1 "k8s.io/api/admissionregistration/v1"
 	appsv1 "k8s.io/api/apps/v1"
+	authenticationv1 "k8s.io/api/authentication/v1"
+	authorizationv1 "k8s.io/api/authorization/v1"
 	autoscalingv1 "k8s.io/api/autoscaling/v1"
 	autoscalingv2 "k8s.io/api/autoscaling/v2"
 	batchv1 "k8s.io/api/batch/v1"
@@ -14,12 +16,16 @@ import (
 	coordinationv1 "k8s.io/api/coordination/v1"
 	corev1 "k8s.io/api/core/v1"
 	discoveryv1 "k8s.io/api/discovery/v1"
+	eventsv1 "k8s.io/api/events/v1"
+	flowcontrolv1 "k8s.io/api/flowcontrol/v1"
 	networkingv1 "k8s.io/api/networking/v1"
 	nodev1 "k8s.io/api/node/v1"
 	policyv1 "k8s.io/api/policy/v1"
 	rbacv1 "k8s.io/api/rbac/v1"
+	resourcev1 "k8s.io/api/resource/v1"
 	schedulingv1 "k8s.io/api/scheduling/v1"
 	storagev1 "k8s.io/api/storage/v1"
+	migrationv1 "k8s.io/api/storagemigration/v1"
 
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/policy"
@@ -77,18 +83,18 @@ func kubernetes() []Type {
 		group("discovery.k8s.io/v1", typed[discoveryv1.EndpointSlice](namespaced)),
 		group("node.k8s.io/v1", typed[nodev1.RuntimeClass](clusterWide)),
 		group("scheduling.k8s.io/v1", typed[schedulingv1.PriorityClass](clusterWide)),
-		group("events.k8s.io/v1", named("Event", namespaced)),
-		group("apiextensions.k8s.io/v1", named(Definitions.Kind, clusterWide)),
-		group("apiregistration.k8s.io/v1", named("APIService", clusterWide)),
-		group("flowcontrol.apiserver.k8s.io/v1", named("FlowSchema", clusterWide), named("PriorityLevelConfiguration", clusterWide)),
+		group("events.k8s.io/v1", typed[eventsv1.Event](namespaced)),
+		group("apiextensions.k8s.io/v1", shaped[definition](Definitions.Kind, clusterWide)),
+		group("apiregistration.k8s.io/v1", shaped[apiService]("APIService", clusterWide)),
+		group("flowcontrol.apiserver.k8s.io/v1", typed[flowcontrolv1.FlowSchema](clusterWide), typed[flowcontrolv1.PriorityLevelConfiguration](clusterWide)),
 		group("resource.k8s.io/v1",
-			named("ResourceClaim", namespaced), named("ResourceClaimTemplate", namespaced), named("ResourceSlice", clusterWide),
-			named("DeviceClass", clusterWide), named("DeviceTaintRule", clusterWide)),
-		group("storagemigration.k8s.io/v1", named("StorageVersionMigration", clusterWide)),
-		group("authentication.k8s.io/v1", named("TokenReview", clusterWide), named("SelfSubjectReview", clusterWide)),
+			typed[resourcev1.ResourceClaim](namespaced), typed[resourcev1.ResourceClaimTemplate](namespaced), typed[resourcev1.ResourceSlice](clusterWide),
+			typed[resourcev1.DeviceClass](clusterWide), typed[resourcev1.DeviceTaintRule](clusterWide)),
+		group("storagemigration.k8s.io/v1", typed[migrationv1.StorageVersionMigration](clusterWide)),
+		group("authentication.k8s.io/v1", typed[authenticationv1.TokenReview](clusterWide), typed[authenticationv1.SelfSubjectReview](clusterWide)),
 		group("authorization.k8s.io/v1",
-			named("SubjectAccessReview", clusterWide), named("SelfSubjectAccessReview", clusterWide),
-			named("SelfSubjectRulesReview", clusterWide), named("LocalSubjectAccessReview", namespaced)),
+			typed[authorizationv1.SubjectAccessReview](clusterWide), typed[authorizationv1.SelfSubjectAccessReview](clusterWide),
+			typed[authorizationv1.SelfSubjectRulesReview](clusterWide), typed[authorizationv1.LocalSubjectAccessReview](namespaced)),
 	)
 }
 

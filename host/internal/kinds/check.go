@@ -34,13 +34,14 @@ func (t Table) checkServed(d manifest.Document) error {
 	group := groupOf(d.Kind)
 	// A custom group has a dot. Of these, and of the groups with none, every
 	// version that is still served is listed.
-	complete := !strings.Contains(group, ".") || group == "rbac.authorization.k8s.io" || group == "security.openshift.io"
+	complete := !strings.Contains(group, ".") || slices.Contains([]string{"rbac.authorization.k8s.io", "security.openshift.io", "usher.dev"}, group)
 	sameName, found := t.find(func(k Type) bool {
 		if k.Kind.Kind != d.Kind.Kind {
 			return false
 		}
-		misspelt := k.Group() != group && manifest.Nearest(group, []string{k.Group()}) != ""
-		return complete || misspelt && k.shape != nil
+		misspelt := k.Group()+".k8s.io" == group || k.Group() != group && manifest.Nearest(group, []string{k.Group()}) != ""
+		defined := k.Group() == group && k.schema.Exists() // a definition lists all its versions
+		return complete || defined || misspelt && k.shape != nil
 	})
 	if found {
 		return d.Errorf("apiVersion", "%.80q has no kind %s; use %s", d.Kind.APIVersion, d.Kind.Kind, sameName.Kind.APIVersion)

@@ -118,19 +118,24 @@ func TestAPIDefaults(t *testing.T) {
 
 func TestMistakesInManifests(t *testing.T) {
 	for text, want := range map[string]string{
-		named("v1", "pod", ""):                            `2: kind: unknown kind "pod"; did you mean "Pod"?`,
-		named("v1", "Widget", ""):                         `2: kind: Kubernetes serves no kind "Widget" in "v1"`,
-		named("v1", "Deployment", ""):                     `1: apiVersion: "v1" has no kind Deployment; use apps/v1`,
-		named("batch/v1beta1", "CronJob", ""):             `1: apiVersion: "batch/v1beta1" has no kind CronJob; use batch/v1`,
-		named("rbac.authorisation.k8s.io/v1", "Role", ""): `1: apiVersion: "rbac.authorisation.k8s.io/v1" has no kind Role; use rbac.authorization.k8s.io/v1`,
-		named("zoo.example/v1", "mouse", ""):              `2: kind: unknown kind "mouse"; did you mean "Mouse"?`,
-		named("zoo.example/v1", "Mouse", "spec: {extra: {any: 1}, legs: [{lengty: 1}]}"):  `4: spec.legs[0].lengty: unknown field; did you mean "length"?`,
-		"apiVersion: a.example/v1\nkind: A\nmetadata: {name: a, lables: {}}\nfree: 1":     `3: metadata.lables: unknown field; did you mean "labels"?`,
-		named("usher.dev/v1", "Policy", "spec: {Mode: Warn}"):                             `4: spec.Mode: unknown field; did you mean "mode"?`,
-		"apiVersion: v1\nkind: Pod\n":                                                     "1: metadata.name: missing; an object needs a name or a generateName",
-		"apiVersion: v1\nkind: Pod\nmetadata: {name: a, namespace: A_B}\n":                `3: metadata.namespace: "A_B" must be at most 63 lower-case letters, digits and '-'`,
-		"apiVersion: admission.k8s.io/v1\nkind: AdmissionReview\nrequest: {uid: u}":       "3: invalid AdmissionReview: request.resource needs a version and a resource",
-		"apiVersion: admission.k8s.io/v1\nkind: AdmissionReview\nrequest: {userinfo: {}}": `3: request.userinfo: unknown field; did you mean "userInfo"?`,
+		named("v1", "pod", ""):                                                                 `2: kind: unknown kind "pod"; did you mean "Pod"?`,
+		named("v1", "Widget", ""):                                                              `2: kind: Kubernetes serves no kind "Widget" in "v1"`,
+		named("v1", "Deployment", ""):                                                          `1: apiVersion: "v1" has no kind Deployment; use apps/v1`,
+		named("batch/v1beta1", "CronJob", ""):                                                  `1: apiVersion: "batch/v1beta1" has no kind CronJob; use batch/v1`,
+		named("rbac.authorisation.k8s.io/v1", "Role", ""):                                      `1: apiVersion: "rbac.authorisation.k8s.io/v1" has no kind Role; use rbac.authorization.k8s.io/v1`,
+		named("apps.k8s.io/v1", "Deployment", ""):                                              `1: apiVersion: "apps.k8s.io/v1" has no kind Deployment; use apps/v1`,
+		named("usher.dev/v2", "Policy", ""):                                                    `1: apiVersion: "usher.dev/v2" has no kind Policy; use usher.dev/v1`,
+		named("zoo.example/v9", "Mouse", ""):                                                   `1: apiVersion: "zoo.example/v9" has no kind Mouse; use zoo.example/v1`,
+		named("resource.k8s.io/v1", "ResourceClaim", "Spec: {}"):                               `4: Spec: unknown field; did you mean "spec"?`,
+		named("apiextensions.k8s.io/v1", "CustomResourceDefinition", "spec: {Scope: Cluster}"): `4: spec.Scope: unknown field; did you mean "scope"?`,
+		named("zoo.example/v1", "mouse", ""):                                                   `2: kind: unknown kind "mouse"; did you mean "Mouse"?`,
+		named("zoo.example/v1", "Mouse", "spec: {extra: {any: 1}, legs: [{lengty: 1}]}"):       `4: spec.legs[0].lengty: unknown field; did you mean "length"?`,
+		"apiVersion: a.example/v1\nkind: A\nmetadata: {name: a, lables: {}}\nfree: 1":          `3: metadata.lables: unknown field; did you mean "labels"?`,
+		named("usher.dev/v1", "Policy", "spec: {Mode: Warn}"):                                  `4: spec.Mode: unknown field; did you mean "mode"?`,
+		"apiVersion: v1\nkind: Pod\n":                                                          "1: metadata.name: missing; an object needs a name or a generateName",
+		"apiVersion: v1\nkind: Pod\nmetadata: {name: a, namespace: A_B}\n":                     `3: metadata.namespace: "A_B" must be at most 63 lower-case letters, digits and '-'`,
+		"apiVersion: admission.k8s.io/v1\nkind: AdmissionReview\nrequest: {uid: u}":            "3: invalid AdmissionReview: request.resource needs a version and a resource",
+		"apiVersion: admission.k8s.io/v1\nkind: AdmissionReview\nrequest: {userinfo: {}}":      `3: request.userinfo: unknown field; did you mean "userInfo"?`,
 	} {
 		if _, err := read(text, offline.Options{}); fmt.Sprint(err) != "<stdin>:"+want {
 			t.Errorf("%.120s\n got %v\nwant %s", text, err, want)
