@@ -1,9 +1,9 @@
 package audit
 
 import (
-	"encoding/json"
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -211,5 +211,22 @@ func TestListsThatExpireOrFail(t *testing.T) {
 	}
 	if len(report.Gaps) != 2 || !strings.HasPrefix(report.Gaps[0], "cannot discover down.example/v1") || !strings.HasPrefix(report.Gaps[1], "cannot list secrets") {
 		t.Errorf("the gaps are %q", report.Gaps)
+	}
+}
+
+func TestAMisspeltNamespaceIsAnError(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if w.Header().Set("Content-Type", "application/json"); r.URL.Path == "/api/v1/namespaces/shopp" {
+			w.WriteHeader(http.StatusNotFound)
+		}
+		fmt.Fprint(w, "{}")
+	}))
+	defer server.Close()
+	source, err := NewCluster(&rest.Config{Host: server.URL}, 1)
+	must(t, err)
+	for namespace, exists := range map[string]bool{"shop": true, "shopp": false} {
+		if _, err := Run(t.Context(), source, Options{Namespace: namespace}); (err == nil) != exists {
+			t.Errorf("%s gave %v", namespace, err)
+		}
 	}
 }

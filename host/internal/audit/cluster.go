@@ -39,6 +39,12 @@ func (c *cluster) each(ctx context.Context, scope scope, visit func(page) error)
 	if err != nil {
 		return nil, fmt.Errorf("asking what the cluster serves: %w", err)
 	}
+	// Every list in a misspelt namespace would succeed, and be empty.
+	if scope.namespace != "" {
+		if _, err := get(ctx, c.client.Get().AbsPath(apiPath("", "v1")).Resource("namespaces").Name(scope.namespace)); apierrors.IsNotFound(err) {
+			return nil, err
+		}
+	}
 	for _, r := range resources {
 		// One list that fails leaves a gap, and does not throw the rest away.
 		if err := c.list(ctx, r, scope.namespace, visit); ctx.Err() != nil {

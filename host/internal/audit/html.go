@@ -13,6 +13,7 @@ import (
 
 	"github.com/usher-admission/usher/host/internal/manifest"
 	"github.com/usher-admission/usher/host/internal/printable"
+	"github.com/usher-admission/usher/host/internal/report"
 )
 
 var (
@@ -60,7 +61,7 @@ type segment struct {
 // WriteHTML prints one page that needs no other file. Its content security
 // policy lets only its own script and style run, and nothing be fetched.
 func (r *Report) WriteHTML(out io.Writer) error {
-	page, err := template.New("page").Funcs(template.FuncMap{"text": printable.Line, "plural": plural, "yaml": yamlOf}).Parse(pageTemplate)
+	page, err := template.New("page").Funcs(template.FuncMap{"text": printable.Line, "plural": report.Count, "yaml": yamlOf}).Parse(pageTemplate)
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/usher-admission/usher/host/internal/printable"
+	"github.com/usher-admission/usher/host/internal/report"
 )
 
 // WriteText prints the report for a terminal.
@@ -35,7 +36,7 @@ func (r *Report) WriteText(out io.Writer) error {
 		line("")
 	}
 	r.writeGrants(w)
-	line("%s audited: %s.", plural(r.Summary.Objects, "object"), r.Summary.Counts)
+	line("%s audited: %s.", report.Count(r.Summary.Objects, "object"), r.Summary.Counts)
 	for _, note := range r.Notes {
 		line("%s", note)
 	}
@@ -60,7 +61,7 @@ func (r *Report) writeGrants(w *bufio.Writer) {
 func (g Grant) Least() string {
 	switch {
 	case g.Error != "":
-		return "(no grant would help)"
+		return "(none would help)"
 	case g.Existing == "":
 		return "(needs a new one)"
 	}
@@ -76,7 +77,7 @@ func (f *Finding) place() string {
 
 func (f *Finding) details() (text string) {
 	if f.Pods > 0 && f.Kind != "Pod" {
-		text = ", " + plural(f.Pods, "pod")
+		text = ", " + report.Count(f.Pods, "pod")
 	}
 	if f.File != "" {
 		text += fmt.Sprintf(" (%s:%d)", f.File, f.Line)
@@ -88,12 +89,5 @@ func (c Counts) String() string {
 	if c.Total() == 0 {
 		return "no findings"
 	}
-	return fmt.Sprintf("%s (%d fail, %d error, %d warn)", plural(c.Total(), "finding"), c.Fail, c.Error, c.Warn)
-}
-
-func plural(count int, noun string) string {
-	if count != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(count, " ", noun)
+	return fmt.Sprintf("%s (%d fail, %d error, %d warn)", report.Count(c.Total(), "finding"), c.Fail, c.Error, c.Warn)
 }

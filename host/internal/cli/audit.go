@@ -97,6 +97,10 @@ func (a *app) audit(ctx context.Context, flags *auditFlags, paths []string) erro
 	if err != nil {
 		return err
 	}
+	// Passing for want of objects would read as "nothing would be denied".
+	if len(paths) > 0 && report.Summary.Objects == 0 {
+		return fmt.Errorf("every object in %s is left out of the audit; -n chooses a namespace, even kube-system", report.Source)
+	}
 	return a.printAudit(report, flags)
 }
 
@@ -105,11 +109,7 @@ func (a *app) auditSource(ctx context.Context, s *session, flags *auditFlags, pa
 		return audit.NewCluster(s.cluster.config, flags.chunkSize)
 	}
 	// What a cluster has stored is not the place to be strict about unknown fields.
-	options := offline.Options{Namespace: flags.namespace, Validation: offline.Warn}
-	if s.files != nil {
-		options.Kinds = s.files.Kinds()
-	}
-	inputs, err := offline.Read(paths, a.stdin, options)
+	inputs, err := a.readInputs(ctx, s, paths, offline.Options{Namespace: flags.namespace, Validation: offline.Warn})
 	for _, input := range inputs {
 		for _, warning := range input.Warnings {
 			a.logger.Warn(warning.Error())

@@ -70,20 +70,8 @@ func (a *app) check(ctx context.Context, f *checkFlags, paths []string) error {
 		Namespace: f.requester.namespace, User: f.requester.user().WithScopes(f.scopes...), Validation: validation,
 		ReplaceUser: f.requester.as != "" || len(f.requester.groups)+len(f.scopes) > 0,
 	}
-	if s.files != nil {
-		options.Kinds = s.files.Kinds()
-	} else {
-		options.Definitions = func() []*admission.Object {
-			list, err := s.env.State.List(ctx, kinds.Definitions, "")
-			if err != nil {
-				a.logger.Warn("guessing the resource and scope of custom kinds", "error", err)
-				return nil
-			}
-			return list.Items
-		}
-	}
 	// A mistake in a manifest is reported before any module is compiled.
-	inputs, err := offline.Read(paths, a.stdin, options)
+	inputs, err := a.readInputs(ctx, s, paths, options)
 	if err != nil {
 		return err
 	}
@@ -108,6 +96,23 @@ func (a *app) check(ctx context.Context, f *checkFlags, paths []string) error {
 		return errNegative
 	}
 	return err
+}
+
+// readInputs reads manifests with the custom kinds that the session's state defines.
+func (a *app) readInputs(ctx context.Context, s *session, paths []string, options offline.Options) ([]offline.Input, error) {
+	if s.files != nil {
+		options.Kinds = s.files.Kinds()
+	} else {
+		options.Definitions = func() []*admission.Object {
+			list, err := s.env.State.List(ctx, kinds.Definitions, "")
+			if err != nil {
+				a.logger.Warn("guessing the resource and scope of custom kinds", "error", err)
+				return nil
+			}
+			return list.Items
+		}
+	}
+	return offline.Read(paths, a.stdin, options)
 }
 
 func (a *app) checkInputs(ctx context.Context, s *session, inputs []offline.Input, authorize bool) ([]report.Result, error) {
