@@ -72,6 +72,7 @@ func TestBadInput(t *testing.T) {
 		}
 	}
 	for want, text := range map[string]string{
+		"standard input:1: the recording's first line is damaged: its version must be a whole number above 0":                           `{"usherRecording":{"version":"1"}}`,
 		"standard input:1: the recording has version 2, and this usher reads version 1; use a newer usher":                              `{"usherRecording":{"version":2}}`,
 		"standard input:2: this is neither a recording of usher nor a Kubernetes audit log":                                             "\n" + `{"kind":"Pod"}`,
 		"standard input:1: this is not JSON, as a recording or an audit log is; --skip-damaged passes over such lines":                  "kind: Pod\n",

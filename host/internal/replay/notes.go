@@ -4,8 +4,9 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
+
+	"github.com/usher-admission/usher/host/internal/report"
 )
 
 // noteKind is a fact about a whole replay, with the text that tells it. In the
@@ -56,18 +57,11 @@ func (n *notebook) list() []Note {
 	})
 	notes := make([]Note, len(keys))
 	for i, key := range keys {
-		message := strings.NewReplacer("#", plural(n.counts[key], key.noun), "@", key.subject).Replace(key.text)
+		message := strings.NewReplacer("#", report.Count(n.counts[key], key.noun), "@", key.subject).Replace(key.text)
 		notes[i] = Note{Code: key.code, Message: message}
 		if key.noun != "" {
 			notes[i].Count = n.counts[key]
 		}
 	}
 	return notes
-}
-
-func plural(count int, noun string) string {
-	if count != 1 {
-		noun += "s"
-	}
-	return strconv.Itoa(count) + " " + noun
 }

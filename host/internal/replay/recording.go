@@ -31,8 +31,10 @@ func newRecording(in *input, header jsontree.Value, notes *notebook) (*recording
 }
 
 func (r *recording) readHeader(header jsontree.Value) error {
-	if version := header.Get("version"); version.Int() != record.Version {
-		return r.in.errorf("the recording has version %.20s, and this usher reads version %d; use a newer usher", version.Raw(), record.Version)
+	if version := header.Get("version").Int(); version < 1 {
+		return r.in.errorf("the recording's first line is damaged: its version must be a whole number above 0")
+	} else if version > record.Version {
+		return r.in.errorf("the recording has version %d, and this usher reads version %d; use a newer usher", version, record.Version)
 	}
 	if sample := header.Get("sample").Float(); sample > 0 && sample < 1 {
 		r.notes.count(noteSampled, strconv.FormatFloat(100*sample, 'g', 4, 64)+"%")

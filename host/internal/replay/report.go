@@ -131,7 +131,7 @@ func exampleOf(w *write) Example {
 	first := w.first()
 	req := first.req
 	example := Example{
-		ID: req.UID, Time: first.Time, Operation: req.Operation, Name: w.name(),
+		ID: req.UID, Time: first.Time.UTC(), Operation: req.Operation, Name: w.name(),
 		Resource: strings.TrimSuffix(strings.TrimSuffix(req.Resource.Resource+"."+req.Resource.Group, ".")+"/"+req.SubResource, "/"),
 	}
 	if !req.Is("", "namespaces") {

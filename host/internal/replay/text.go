@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/usher-admission/usher/host/internal/printable"
+	"github.com/usher-admission/usher/host/internal/report"
 )
 
 var headings = map[ChangeKind]string{
@@ -28,7 +29,7 @@ func (r *Report) Text() string {
 			}
 			line("%s %s", headings[g.Change], policyTitle(g.Policy))
 		}
-		line("  %s: %s", g.User, plural(g.Requests, "request"))
+		line("  %s: %s", g.User, report.Count(g.Requests, "request"))
 		g.writeExamples(line)
 	}
 	if len(r.Changes) > 0 {
@@ -39,7 +40,7 @@ func (r *Report) Text() string {
 	}
 	s := r.Summary
 	line("%s replayed: %d newly denied, %d newly allowed, %d patched differently, %d unchanged",
-		plural(s.Requests, "request"), s.NewlyDenied, s.NewlyAllowed, s.PatchChanged, s.Unchanged)
+		report.Count(s.Requests, "request"), s.NewlyDenied, s.NewlyAllowed, s.PatchChanged, s.Unchanged)
 	return out.String()
 }
 
@@ -55,7 +56,7 @@ func (g *Group) writeExamples(line func(string, ...any)) {
 	for i, e := range g.Examples {
 		when := ""
 		if !e.Time.IsZero() {
-			when = e.Time.UTC().Format("2006-01-02 15:04:05, ")
+			when = e.Time.Format("2006-01-02 15:04:05, ")
 		}
 		line("    %s  (%sid %s)", e.title(), when, e.ID)
 		if next := i + 1; next < len(g.Examples) && g.Examples[next].Reason == e.Reason && slices.Equal(g.Examples[next].Caveats, e.Caveats) {
