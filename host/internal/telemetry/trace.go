@@ -4,14 +4,10 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"net/url"
 
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/codes"
-	"go.opentelemetry.io/otel/exporters/otlp/otlptrace"
-	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracegrpc"
-	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
 	"go.opentelemetry.io/otel/propagation"
 	"go.opentelemetry.io/otel/sdk/resource"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
@@ -41,7 +37,7 @@ type Traces struct {
 
 // NewTraces starts an OTLP exporter. It does not wait for the collector.
 func NewTraces(ctx context.Context, options TraceOptions) (*Traces, error) {
-	if options.Ratio < 0 || options.Ratio > 1 {
+	if inRange := options.Ratio >= 0 && options.Ratio <= 1; !inRange {
 		return nil, fmt.Errorf("the share of requests to trace is %v; it must be from 0 to 1", options.Ratio)
 	}
 	exporter, err := newExporter(ctx, options)
@@ -58,23 +54,6 @@ func NewTraces(ctx context.Context, options TraceOptions) (*Traces, error) {
 		// An API server with tracing off still sends an unsampled parent.
 		sdktrace.WithSampler(sdktrace.ParentBased(share, sdktrace.WithRemoteParentNotSampled(share))))
 	return &Traces{provider, provider.Tracer("usher")}, nil
-}
-
-func newExporter(ctx context.Context, options TraceOptions) (*otlptrace.Exporter, error) {
-	endpoint, err := url.Parse(options.Endpoint)
-	if err != nil || endpoint.Host == "" || endpoint.Scheme != "http" && endpoint.Scheme != "https" {
-		return nil, fmt.Errorf("the OTLP endpoint %q must be an http or https URL", options.Endpoint)
-	}
-	switch options.Protocol {
-	case "grpc":
-		return otlptracegrpc.New(ctx, otlptracegrpc.WithEndpointURL(endpoint.String()))
-	case "http/protobuf":
-		if endpoint.Path == "" || endpoint.Path == "/" {
-			endpoint.Path = "/v1/traces"
-		}
-		return otlptracehttp.New(ctx, otlptracehttp.WithEndpointURL(endpoint.String()))
-	}
-	return nil, fmt.Errorf("the OTLP protocol %q must be http/protobuf or grpc", options.Protocol)
 }
 
 // Close sends the spans that are waiting.
