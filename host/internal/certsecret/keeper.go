@@ -7,28 +7,28 @@ package certsecret
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"log/slog"
 	"sync/atomic"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/client-go/dynamic"
+
+	"github.com/usher-admission/usher/host/internal/cluster/kube"
 )
 
 const (
-	// DefaultName is the Secret's name unless Options give another.
-	DefaultName = "usher-certificates"
-	// RotateAnnotation on the Secret asks for a new CA. Its value is "now", or a
+	// Name is the Secret's.
+	Name = "usher-certificates"
+	// rotateAnnotation on the Secret asks for a new CA. Its value is "now", or a
 	// duration to use as the overlap. It is removed when the rotation is complete.
-	RotateAnnotation = "usher.dev/rotate"
+	rotateAnnotation = "usher.dev/rotate"
 
+	// defaultOverlap is how long each step of a rotation is given to reach all API
+	// servers and replicas.
 	defaultOverlap = time.Minute
 	// pollInterval backs up the watch. It is well inside the default overlap.
 	pollInterval = 20 * time.Second
@@ -39,25 +39,21 @@ const (
 
 // Options configure a Keeper.
 type Options struct {
-	Client dynamic.Interface
-	// Namespace and Name are the Secret's.
-	Namespace, Name string
+	Client *kube.Client
+	// Namespace is the Secret's.
+	Namespace string
 	// Hosts are added to the shared certificate if it lacks them.
 	Hosts []string
 	// Published reports whether every webhook that calls usher has this bundle.
 	Published func(ctx context.Context, bundle []byte) (bool, error)
-	// Changed, if set, is called by Run when CABundle has changed.
+	// Changed is called by Run when CABundle has changed.
 	Changed func()
-	// Overlap is how long each step of a rotation is given to reach all API
-	// servers and replicas. Zero means a minute.
-	Overlap time.Duration
 	Logger  *slog.Logger
 }
 
 // Keeper is one replica's hold on the Secret. It is a certs.Provider.
 type Keeper struct {
 	options Options
-	store   store
 	current atomic.Pointer[loaded]
 	// since is when this replica first saw the current step's condition hold.
 	// It is not stored, so that no replica depends on another's clock.
@@ -71,15 +67,10 @@ type loaded struct {
 
 // Open reads the Secret, or creates it.
 func Open(ctx context.Context, options Options) (*Keeper, error) {
-	if options.Published == nil {
-		return nil, errors.New("certsecret: Options.Published is required")
-	}
-	options.Name = cmp.Or(options.Name, DefaultName)
-	options.Overlap = cmp.Or(options.Overlap, defaultOverlap)
-	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler)).With("secret", options.Namespace+"/"+options.Name)
-	k := &Keeper{options: options, store: newStore(options)}
+	options.Logger = options.Logger.With("secret", options.Namespace+"/"+Name)
+	k := &Keeper{options: options}
 	if err := k.sync(ctx); err != nil {
-		return nil, fmt.Errorf("certificates in Secret %s/%s: %w", options.Namespace, options.Name, err)
+		return nil, fmt.Errorf("certificates in Secret %s/%s: %w", options.Namespace, Name, err)
 	}
 	return k, nil
 }
@@ -93,30 +84,23 @@ func (k *Keeper) CABundle() []byte { return k.current.Load().bundle() }
 // Run follows the Secret, renews the certificate and rotates the CA, until ctx
 // ends. After an error the last good certificate stays in use.
 func (k *Keeper) Run(ctx context.Context) {
-	events := k.store.watch(ctx)
-	var reported string
-	for {
-		wait := pollInterval
-		if reported != "" || k.current.Load().step() != steady {
-			wait = busyInterval
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-events:
-		case <-time.After(wait):
-		}
+	var changed kube.Signal
+	k.options.Client.Inform(ctx, kube.Query{Kind: kube.Secrets, Namespace: k.options.Namespace, Name: Name}, changed.Raise)
+	complaint := kube.Complaint{Logger: k.options.Logger, Message: "keeping the last good certificate"}
+	soon := time.AfterFunc(busyInterval, changed.Raise)
+	defer soon.Stop()
+	changed.Loop(ctx, pollInterval, func() bool {
 		bundle := k.CABundle()
-		if err := k.sync(ctx); err == nil {
-			reported = ""
-		} else if err.Error() != reported && ctx.Err() == nil {
-			reported = err.Error()
-			k.options.Logger.Error("keeping the last good certificate", "error", err)
-		}
-		if k.options.Changed != nil && !bytes.Equal(bundle, k.CABundle()) {
+		err := k.sync(ctx)
+		complaint.Note(ctx, err)
+		if !bytes.Equal(bundle, k.CABundle()) {
 			k.options.Changed()
 		}
-	}
+		if err != nil || k.current.Load().step() != steady {
+			soon.Reset(busyInterval)
+		}
+		return false
+	})
 }
 
 // sync steps until the Secret needs nothing more. Losing a race is no error: the
@@ -127,7 +111,7 @@ func (k *Keeper) sync(ctx context.Context) error {
 	const attempts = 20
 	for range attempts {
 		done, err := k.step(ctx)
-		if done || err != nil && !apierrors.IsConflict(err) && !apierrors.IsAlreadyExists(err) {
+		if done || err != nil && !kube.LostRace(err) {
 			return err
 		}
 	}
@@ -135,7 +119,7 @@ func (k *Keeper) sync(ctx context.Context) error {
 }
 
 func (k *Keeper) step(ctx context.Context) (done bool, err error) {
-	secret, err := k.store.get(ctx)
+	secret, err := k.get(ctx)
 	if err != nil {
 		return false, err
 	}
@@ -145,15 +129,15 @@ func (k *Keeper) step(ctx context.Context) (done bool, err error) {
 	}
 	if last := k.current.Load(); stored.empty() && last != nil {
 		// Whoever deleted it wants a new CA, but the API servers trust the old one.
-		metav1.SetMetaDataAnnotation(&secret.ObjectMeta, RotateAnnotation, "now")
+		metav1.SetMetaDataAnnotation(&secret.ObjectMeta, rotateAnnotation, "now")
 		return false, k.save(ctx, secret, last.content, restored)
 	}
-	request, requested := secret.Annotations[RotateAnnotation]
+	request, requested := secret.Annotations[rotateAnnotation]
 	next, change, err := advance(stored, situation{
 		now:       time.Now(),
 		hosts:     k.options.Hosts,
 		requested: requested,
-		settled:   k.settled(ctx, stored, k.overlap(request)),
+		settled:   k.settled(ctx, stored, overlapOf(request)),
 	})
 	if err != nil {
 		return false, err
@@ -162,14 +146,14 @@ func (k *Keeper) step(ctx context.Context) (done bool, err error) {
 		return true, k.load(stored)
 	}
 	if change == retired || change == created {
-		delete(secret.Annotations, RotateAnnotation)
+		delete(secret.Annotations, rotateAnnotation)
 	}
 	return false, k.save(ctx, secret, next, change)
 }
 
 func (k *Keeper) save(ctx context.Context, secret *corev1.Secret, c content, change change) error {
 	secret.Data = c.encode()
-	if err := k.store.put(ctx, secret); err != nil {
+	if err := k.put(ctx, secret); err != nil {
 		return err
 	}
 	k.options.Logger.Info(string(change))
@@ -184,11 +168,11 @@ func (k *Keeper) load(c content) error {
 	return err
 }
 
-func (k *Keeper) overlap(request string) time.Duration {
+func overlapOf(request string) time.Duration {
 	if asked, err := time.ParseDuration(request); err == nil && asked > 0 {
 		return asked
 	}
-	return k.options.Overlap
+	return defaultOverlap
 }
 
 // settled reports whether this replica has seen a rotation's step in force for

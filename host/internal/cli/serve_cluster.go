@@ -46,7 +46,7 @@ func (a *app) clusterBackend(ctx context.Context, flags *serveFlags) (*backend, 
 		b.run = func(ctx context.Context, h *serving) error { return cluster.Follow(ctx, config(h)) }
 		return b, nil
 	}
-	replica, err := cluster.Join(ctx, client, namespace)
+	replica, err := cluster.Join(ctx, client, namespace, flags.sources.kube.inCluster)
 	if err != nil {
 		return nil, err
 	}

@@ -83,7 +83,7 @@ func (e *election) run(ctx context.Context, lead func(term context.Context)) {
 
 // lead does the leader's tasks until its term ends.
 func (r *Replica) lead(ctx context.Context) {
-	r.Logger.Info("leading", "replica", r.roster.own.Name)
+	r.Logger.Info("leading", "replica", r.name)
 	defer r.Logger.Info("no longer leading")
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
@@ -94,7 +94,7 @@ func (r *Replica) lead(ctx context.Context) {
 	r.changed.Loop(ctx, time.Minute, func() bool { return !r.settings.Load().OpenShift })
 	allocator.Run(ctx, allocator.Config{
 		Client: r.Client, State: r.State, Logger: r.Logger,
-		Record: kube.Target{Kind: kube.ConfigMaps, Namespace: r.roster.own.Namespace, Name: install.RangeRecord},
+		Record: kube.Target{Kind: kube.ConfigMaps, Namespace: r.installation.namespace, Name: install.RangeRecord},
 	})
 }
 

@@ -43,7 +43,7 @@ func (r *registrar) step(ctx context.Context) error {
 	var policies []*engine.Policy
 	for _, object := range r.follower.resources.Items() {
 		c := candidate{resource: resourceOf(object), replicas: map[string]progress{}}
-		c.replicas[r.roster.own.Name] = own.progress[c.UID]
+		c.replicas[r.name] = own.progress[c.UID]
 		for name, peer := range peers {
 			c.replicas[name] = peer.Policies[c.UID]
 		}
@@ -93,7 +93,7 @@ func (r *registrar) writeStatus(ctx context.Context, stored *resource, status po
 		{"replace", "/metadata/resourceVersion", fmt.Appendf(nil, "%q", stored.ResourceVersion)},
 		{"add", "/status", wanted},
 	})
-	if err != nil && !apierrors.IsNotFound(err) {
+	if kube.UnlessGone(err) != nil {
 		return fmt.Errorf("the status of policy %s: %w", stored.Name, err)
 	}
 	return nil

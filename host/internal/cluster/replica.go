@@ -69,6 +69,7 @@ func Follow(ctx context.Context, config Config) error {
 // Replica is a process that runs under an installation's service account.
 type Replica struct {
 	Config
+	name         string
 	installation installation
 	settings     atomic.Pointer[install.Settings]
 	caBundle     func() []byte
@@ -79,12 +80,12 @@ type Replica struct {
 }
 
 // Join reads the settings of the installation in namespace.
-func Join(ctx context.Context, client *kube.Client, namespace string) (*Replica, error) {
+func Join(ctx context.Context, client *kube.Client, namespace string, inPod bool) (*Replica, error) {
 	openShift, err := IsOpenShift(ctx, client)
 	if err != nil {
 		return nil, err
 	}
-	r := &Replica{Config: Config{Client: client}, installation: installation{namespace, openShift}}
+	r := &Replica{Config: Config{Client: client}, name: replicaName(inPod), installation: installation{namespace, openShift}}
 	settings, err := r.installation.decode(client.Get(ctx, kube.ConfigMaps, namespace, install.Name))
 	if err != nil {
 		return nil, err
@@ -96,7 +97,7 @@ func Join(ctx context.Context, client *kube.Client, namespace string) (*Replica,
 // SharedCertificate opens the Secret with the replicas' CA, or creates it.
 func (r *Replica) SharedCertificate(ctx context.Context, moreHosts []string, logger *slog.Logger) (*certsecret.Keeper, error) {
 	return certsecret.Open(ctx, certsecret.Options{
-		Client: r.Client.Dynamic, Namespace: r.installation.namespace, Hosts: append([]string{r.settings.Load().Host()}, moreHosts...),
+		Client: r.Client, Namespace: r.installation.namespace, Hosts: append([]string{r.settings.Load().Host()}, moreHosts...),
 		Published: func(ctx context.Context, bundle []byte) (bool, error) { return webhooks.Trust(ctx, r.Client, bundle) },
 		Changed:   r.changed.Raise,
 		Logger:    logger,
@@ -107,8 +108,8 @@ func (r *Replica) SharedCertificate(ctx context.Context, moreHosts []string, log
 // request. caBundle returns what the API server must trust.
 func (r *Replica) Run(ctx context.Context, config Config, caBundle func() []byte) error {
 	r.Config, r.caBundle = config, caBundle
-	r.roster = newRoster(ctx, r.Client, r.installation.namespace, r.changed.Raise)
-	election, err := newElection(r.Client, r.installation.namespace, r.roster.own.Name)
+	r.roster = newRoster(ctx, r.Client, r.installation.namespace, r.name, r.changed.Raise)
+	election, err := newElection(r.Client, r.installation.namespace, r.name)
 	if err != nil {
 		return err
 	}
@@ -151,7 +152,7 @@ func (r *Replica) keepReporting(ctx context.Context) {
 func (r *Replica) leave(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Second)
 	defer cancel()
-	if err := r.roster.remove(ctx, r.roster.own.Name); err != nil {
+	if err := r.roster.remove(ctx, r.name); err != nil {
 		r.Logger.Warn("this replica's Lease is left to expire", "error", err)
 	}
 }

@@ -49,17 +49,21 @@ type hearing struct {
 	clock time.Duration
 }
 
-// replicaName starts with the pod's name, and is new for each process.
-func replicaName() string {
+// replicaName is the pod's name, so a container that crashes has its Leases back
+// as soon as it restarts. Outside a pod, several replicas may share a host.
+func replicaName(inPod bool) string {
 	host, _ := os.Hostname() // Any name will do.
 	host = strings.Trim(regexp.MustCompile(`[^a-z0-9]+`).ReplaceAllString(strings.ToLower(host), "-"), "-")
+	if inPod && host != "" {
+		return host
+	}
 	return strings.TrimPrefix(host+"-"+strings.ToLower(rand.Text()[:8]), "-")
 }
 
-func newRoster(ctx context.Context, client *kube.Client, namespace string, changed func()) *roster {
+func newRoster(ctx context.Context, client *kube.Client, namespace, name string, changed func()) *roster {
 	return &roster{
 		client: client,
-		own:    kube.Target{Kind: kube.Leases, Namespace: namespace, Name: replicaName()},
+		own:    kube.Target{Kind: kube.Leases, Namespace: namespace, Name: name},
 		leases: client.Inform(ctx, kube.Query{Kind: kube.Leases, Namespace: namespace, LabelSelector: replicaLabel}, changed),
 	}
 }
@@ -132,9 +136,5 @@ func reportOn(lease *admission.Object) report {
 
 // remove deletes a replica's Lease. A replica that was only slow makes a new one.
 func (r *roster) remove(ctx context.Context, name string) error {
-	err := r.client.Delete(ctx, kube.Target{Kind: kube.Leases, Namespace: r.own.Namespace, Name: name})
-	if apierrors.IsNotFound(err) {
-		return nil
-	}
-	return err
+	return kube.UnlessGone(r.client.Delete(ctx, kube.Target{Kind: kube.Leases, Namespace: r.own.Namespace, Name: name}))
 }

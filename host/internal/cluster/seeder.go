@@ -54,7 +54,7 @@ func (s *seeder) seed(ctx context.Context, settings *install.Settings) error {
 		return err
 	}
 	if version := record.Data["version"]; version != seedRecordVersion {
-		return fmt.Errorf("ConfigMap %s/%s has version %.20q, and this usher reads version %s", target.Namespace, target.Name, version, seedRecordVersion)
+		return fmt.Errorf("ConfigMap %s/%s: it has version %.20q, and this usher reads version %s", target.Namespace, target.Name, version, seedRecordVersion)
 	}
 	seeds, err := install.Seeds(s.Catalog, settings)
 	if err != nil {
@@ -100,7 +100,8 @@ func (s *seeder) followMode(ctx context.Context, mode policy.Mode) (failure erro
 			metav1.ObjectMeta{ResourceVersion: r.ResourceVersion, Annotations: map[string]string{install.ModeAnnotation: string(mode)}},
 			map[string]policy.Mode{"mode": mode},
 		}
-		failure = cmp.Or(failure, kube.Patch(ctx, s.Client, kube.Target{Kind: policy.Kind, Name: r.Name}, types.MergePatchType, patch))
+		err := kube.Patch(ctx, s.Client, kube.Target{Kind: policy.Kind, Name: r.Name}, types.MergePatchType, patch)
+		failure = cmp.Or(failure, kube.UnlessGone(err))
 	}
 	return failure
 }

@@ -81,7 +81,7 @@ func Render(catalog admission.Catalog, options Options) ([]byte, error) {
 		Reads                                       []rbacv1.PolicyRule
 		Grants                                      []*admission.Object
 		SeedRecord, RangeRecord, SharedCertificates string
-	}{options, options.encode(), reads, grants, SeedRecord, RangeRecord, certsecret.DefaultName})
+	}{options, options.encode(), reads, grants, SeedRecord, RangeRecord, certsecret.Name})
 	return text.Bytes(), err
 }
 

@@ -182,5 +182,5 @@ func (a *allocator) keep(ctx context.Context, uid types.UID, p promise) error {
 		delete(annotations, idrange.MCSAnnotation)
 	}
 	patch := map[string]metav1.ObjectMeta{"metadata": {ResourceVersion: n.resourceVersion, Annotations: annotations}}
-	return kube.Patch(ctx, a.Client, kube.Target{Kind: admission.Namespaces, Name: n.name}, types.MergePatchType, patch)
+	return kube.UnlessGone(kube.Patch(ctx, a.Client, kube.Target{Kind: admission.Namespaces, Name: n.name}, types.MergePatchType, patch))
 }

@@ -15,7 +15,7 @@ import (
 
 const recordVersion = "1"
 
-// record is the stored state of the pool; docs/cluster.md gives its format.
+// record is the stored state of the pool; docs/cluster-internals.md gives its format.
 type record struct {
 	// used has bit i%8 of byte i/8 set if block i is taken.
 	used [idrange.PoolSize / 8]byte

@@ -5,6 +5,7 @@ package kube
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -22,12 +23,15 @@ import (
 // requestTimeout bounds each request but a watch, whatever its context allows.
 const requestTimeout = 30 * time.Second
 
+// errDiscovery says nothing about a kind: any user may ask what there is.
+var errDiscovery = errors.New("cannot discover")
+
 // Client is safe for concurrent use.
 type Client struct {
 	// Config is what the client was made from, with usher's own settings applied.
-	Config  *rest.Config
-	Dynamic dynamic.Interface
+	Config *rest.Config
 
+	dynamic   dynamic.Interface
 	rest      *rest.RESTClient
 	resources sync.Map // admission.Kind to Resource
 }
@@ -52,7 +56,7 @@ func New(config *rest.Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Client{Config: config, Dynamic: dynamic.New(client), rest: client}, nil
+	return &Client{Config: config, dynamic: dynamic.New(client), rest: client}, nil
 }
 
 // Resolve finds a kind's resource. Only a kind that was found is remembered, so
@@ -68,7 +72,7 @@ func (c *Client) Resolve(ctx context.Context, kind admission.Kind) (Resource, er
 	var served metav1.APIResourceList
 	err = decode(ctx, c.rest.Get().AbsPath(prefix(version)...), &served)
 	if err != nil && !apierrors.IsNotFound(err) {
-		return Resource{}, fmt.Errorf("discover %s: %w", kind.APIVersion, err)
+		return Resource{}, fmt.Errorf("%w %s: %w", errDiscovery, kind.APIVersion, err)
 	}
 	for _, candidate := range served.APIResources {
 		if candidate.Kind == kind.Kind && !strings.Contains(candidate.Name, "/") {
@@ -111,7 +115,7 @@ func (c *Client) request(verb string, resource Resource, namespace string) *rest
 }
 
 func send(ctx context.Context, request *rest.Request) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	ctx, cancel := context.WithTimeout(WithoutRoutineErrors(ctx), requestTimeout)
 	defer cancel()
 	result := request.Do(ctx)
 	if err := result.Error(); err != nil {

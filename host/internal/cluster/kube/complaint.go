@@ -29,5 +29,8 @@ func (c *Complaint) Note(ctx context.Context, err error) {
 // Routine reports whether err needs nobody's attention: the work was called off,
 // or it lost a race and must see another's write before it tries again.
 func Routine(ctx context.Context, err error) bool {
-	return ctx.Err() != nil || apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err)
+	return ctx.Err() != nil || LostRace(err)
 }
+
+// LostRace reports whether a write failed because another came first.
+func LostRace(err error) bool { return apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) }

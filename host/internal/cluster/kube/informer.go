@@ -25,6 +25,10 @@ import (
 // that long after an outage, verdicts would rest on stale state.
 var retry = wait.Backoff{Duration: 250 * time.Millisecond, Factor: 2, Jitter: 0.5, Steps: 5, Cap: 4 * time.Second}
 
+// doubt is how long the API server must go on refusing before a good copy is
+// given up. One that is starting forbids everything until it has read its roles.
+const doubt = 20 * time.Second
+
 // Query selects what an Informer holds. Only Kind is required.
 type Query struct {
 	Kind                           admission.Kind
@@ -45,6 +49,8 @@ type Informer struct {
 	// come in either order, and a role may allow one without the other.
 	mu               sync.Mutex
 	listed, watching bool
+	// refused is when the API server began to refuse, or zero.
+	refused time.Time
 }
 
 // Inform starts an informer that runs until ctx ends. It calls changed, which
@@ -53,12 +59,12 @@ func (c *Client) Inform(ctx context.Context, query Query, changed func()) *Infor
 	i := &Informer{Store: memstate.New(), client: c, query: query, changed: changed}
 	filling := fmt.Errorf("the cache of %s is still filling", query.Kind)
 	i.err.Store(&filling)
-	go i.run(ctx)
+	go i.run(WithoutRoutineErrors(ctx))
 	return i
 }
 
 // Err says why Store cannot be used. While the API server is merely out of
-// reach, the last copy stands and Err stays nil.
+// reach or starting, Err stays as it was and the last copy stands.
 func (i *Informer) Err() error {
 	if err := i.err.Load(); err != nil {
 		return *err
@@ -80,7 +86,8 @@ func (i *Informer) Named() *admission.Object {
 // Refused reports whether err is the API server's answer, and not a failure to
 // get one: the kind is unknown, or may not be read.
 func Refused(err error) bool {
-	return errors.Is(err, admission.ErrKindNotServed) || apierrors.IsForbidden(err) || apierrors.IsMethodNotSupported(err)
+	return errors.Is(err, admission.ErrKindNotServed) || apierrors.IsMethodNotSupported(err) ||
+		apierrors.IsForbidden(err) && !errors.Is(err, errDiscovery)
 }
 
 func (i *Informer) run(ctx context.Context) {
@@ -93,7 +100,7 @@ func (i *Informer) run(ctx context.Context) {
 		}
 		switch {
 		case err == nil || ctx.Err() != nil:
-		case Refused(err) || i.Err() != nil:
+		case i.givesWayTo(err):
 			i.err.Store(&err)
 			i.changed()
 		case !warned:
@@ -108,6 +115,23 @@ func (i *Informer) run(ctx context.Context) {
 	}
 }
 
+// givesWayTo reports whether err is to replace what the informer knew before it.
+func (i *Informer) givesWayTo(err error) bool {
+	if last := i.Err(); last != nil {
+		return Refused(err) || !Refused(last)
+	}
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	if !Refused(err) {
+		i.refused = time.Time{}
+		return false
+	}
+	if i.refused.IsZero() {
+		i.refused = time.Now()
+	}
+	return time.Since(i.refused) >= doubt
+}
+
 // follow lists and then watches, until the watch cannot go on.
 func (i *Informer) follow(ctx context.Context) error {
 	i.advance(func() { i.listed, i.watching = false, false })
@@ -115,7 +139,7 @@ func (i *Informer) follow(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	objects := i.client.Dynamic.Resource(resource.GroupVersionResource).Namespace(i.query.Namespace)
+	objects := i.client.dynamic.Resource(resource.GroupVersionResource).Namespace(i.query.Namespace)
 	source := &cache.ListWatch{
 		ListWithContextFunc: func(ctx context.Context, options metav1.ListOptions) (runtime.Object, error) {
 			// The reflector would settle for any version, even one older than the last copy.
@@ -147,6 +171,9 @@ func (i *Informer) advance(step func()) {
 	i.mu.Lock()
 	step()
 	current := i.listed && i.watching
+	if current {
+		i.refused = time.Time{}
+	}
 	i.mu.Unlock()
 	if current {
 		i.err.Store(nil)

@@ -7,8 +7,8 @@ import (
 )
 
 // WithoutRoutineErrors returns a context under which client-go does not log
-// Routine errors. Its leader election would log one for each replica that stands
-// at the same moment as the winner.
+// Routine errors. It would log one for each reply that a shutdown cuts off, and
+// for each replica that stands for leader at the same moment as the winner.
 func WithoutRoutineErrors(ctx context.Context) context.Context {
 	logger := klog.FromContext(ctx)
 	return klog.NewContext(ctx, logger.WithSink(errorFilter{

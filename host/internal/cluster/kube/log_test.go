@@ -4,11 +4,14 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/runtime/schema"
+	"k8s.io/client-go/rest"
 	"k8s.io/klog/v2"
 	"k8s.io/klog/v2/textlogger"
 
@@ -43,5 +46,34 @@ func TestOnlyErrorsThatNeedAttentionAreLogged(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// cutOff calls a request off once its reply has begun.
+type cutOff struct {
+	http.RoundTripper
+	stop context.CancelFunc
+}
+
+func (c cutOff) RoundTrip(request *http.Request) (*http.Response, error) {
+	defer c.stop()
+	return c.RoundTripper.RoundTrip(request)
+}
+
+func TestReplyThatAShutdownCutsOffIsNotLogged(t *testing.T) {
+	slow := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.(http.Flusher).Flush()
+		<-r.Context().Done()
+	}))
+	defer slow.Close()
+	var log strings.Builder
+	ctx, stop := context.WithCancel(klog.NewContext(t.Context(), textlogger.NewLogger(textlogger.NewConfig(textlogger.Output(&log)))))
+	defer stop()
+	client, err := kube.New(&rest.Config{Host: slow.URL, WrapTransport: func(next http.RoundTripper) http.RoundTripper { return cutOff{next, stop} }})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := client.Resolve(ctx, kube.Leases); !errors.Is(err, context.Canceled) || log.Len() > 0 {
+		t.Errorf("the error is %v, and the log has %q", err, &log)
 	}
 }

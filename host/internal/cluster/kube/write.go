@@ -7,6 +7,7 @@ import (
 
 	authenticationv1 "k8s.io/api/authentication/v1"
 	authorizationv1 "k8s.io/api/authorization/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/usher-admission/usher/host/admission"
@@ -37,6 +38,14 @@ func Create[T any](ctx context.Context, c *Client, target Target, object *T) (*T
 // Update replaces an object, unless it has changed since its resourceVersion.
 func Update[T any](ctx context.Context, c *Client, target Target, object *T) (*T, error) {
 	return write(ctx, c, http.MethodPut, target, object)
+}
+
+// UnlessGone drops the error of a write whose object somebody has deleted.
+func UnlessGone(err error) error {
+	if apierrors.IsNotFound(err) {
+		return nil
+	}
+	return err
 }
 
 // Patch sends the JSON form of patch.
