@@ -124,7 +124,7 @@ func TestAuditThenGrantThenEnforce(t *testing.T) {
 	c.Apply(t, `{apiVersion: v1, kind: Namespace, metadata: {name: chosen, annotations: {openshift.io/sa.scc.uid-range: 1000770000/10000}}}`)
 	i := c.Install(t, "--enforce")
 	i.StartReplica(t)
-	i.AwaitPolicies(t, "scc")
+	i.AwaitPatientPolicies(t, harness.Builtins...)
 
 	// Only the service account's grants count for a user who has none.
 	c.Apply(t, `

@@ -39,11 +39,11 @@ func TestRBACAndIdentityModulesInACluster(t *testing.T) {
   metadata: {name: older-than-usher}, rules: [{apiGroups: [example.com], resources: ["*"], verbs: [get]}]}`)
 	installation := c.Install(t, "--enforce")
 	installation.StartReplica(t)
-	installation.AwaitPolicies(t, "rbac", "identity")
+	installation.AwaitPatientPolicies(t, harness.Builtins...)
 	c.Apply(t, readmePolicy(t, "rbac")+"---\n"+readmePolicy(t, "identity")+`---
 {apiVersion: usher.dev/v1, kind: Policy, metadata: {name: strict},
   spec: {module: {builtin: rbac}, settings: {wildcards: deny, defaultRoles: deny, missingRoles: deny, authenticatedBindings: off}}}`)
-	installation.AwaitPolicies(t, "scopes", "identity", "strict")
+	installation.AwaitPatientPolicies(t, "scopes", "identity", "strict")
 
 	bind := func(role, kind, name string) error {
 		_, err := c.Client.RbacV1().RoleBindings("shop").Create(ctx, &rbacv1.RoleBinding{
@@ -76,7 +76,7 @@ func TestRBACAndIdentityModulesInACluster(t *testing.T) {
 			return err
 		}
 		harness.Eventually(t, "a read-only token cannot write", func() error { return refusedWith(create("role:view:shop"), "do not allow create configmaps") })
-		harness.Check(t, create("role:edit:shop"))
+		harness.Eventually(t, "the role edit is aggregated, and lets a token write", func() error { return create("role:edit:shop") })
 	})
 
 	t.Run("redirects", func(t *testing.T) {

@@ -31,8 +31,7 @@ const (
 )
 
 var (
-	builtins = []string{"scc", "rbac", "pv", "identity", "nodeselector"}
-	sccs     = schema.GroupVersionResource{Group: "security.openshift.io", Version: "v1", Resource: "securitycontextconstraints"}
+	sccs = schema.GroupVersionResource{Group: "security.openshift.io", Version: "v1", Resource: "securitycontextconstraints"}
 
 	get    = metav1.GetOptions{}
 	create = metav1.CreateOptions{}
@@ -83,16 +82,6 @@ func labelPolicy(t *testing.T, name, resource, label, more string) string {
 	t.Helper()
 	return policyYAML(name, fmt.Sprintf(`module: {wasm: %s}, settings: {labels: [%s]},
   rules: [{operations: [CREATE], apiGroups: [""], apiVersions: [v1], resources: [%s]}], %s`, plugin(t, "pod-checks/required-labels"), label, resource, more))
-}
-
-// awaitBuiltins also gives them long timeouts, which only a starved machine uses.
-func awaitBuiltins(t *testing.T, usher *harness.Installation) {
-	t.Helper()
-	usher.AwaitPolicies(t, builtins...)
-	for _, name := range builtins {
-		usher.Cluster.Apply(t, policyYAML(name, "module: {builtin: "+name+"}"))
-	}
-	usher.AwaitPolicies(t, builtins...)
 }
 
 // tenant is a user who may do anything but use an SCC or grant rights.

@@ -18,26 +18,17 @@ import (
 // The Service has no endpoints here, so to the API server usher is always down.
 func TestDefaultInstall(t *testing.T) {
 	cluster := harness.Start(t, harness.Options{Controllers: []string{harness.DeploymentController, harness.ReplicaSetController}})
-	ctx, manifests := t.Context(), harness.Output(t, "install")
-	cluster.Apply(t, manifests)
-	usher := &harness.Installation{Cluster: cluster}
-	replica := harness.Serve(t, quick("--kubeconfig", cluster.KubeconfigFor(t, harness.Namespace, "usher"))...)
-	usher.AwaitPolicies(t, builtins...)
+	ctx, usher, manifests := t.Context(), cluster.InstallInPods(t), harness.Output(t, "install")
+	replica := harness.Serve(t, quick("--kubeconfig", usher.Kubeconfig)...)
+	usher.AwaitPolicies(t, harness.Builtins...)
 
 	t.Run("its pods meet the restricted level, and their arguments are valid", func(t *testing.T) {
-		var pods *corev1.PodList
-		harness.Eventually(t, "there are two pods", func() error {
-			pods = harness.Must(cluster.Client.CoreV1().Pods(harness.Namespace).List(ctx, metav1.ListOptions{}))(t)
-			if len(pods.Items) != 2 {
-				return fmt.Errorf("there are %d", len(pods.Items))
-			}
-			return nil
-		})
+		pods := awaitPods(t, cluster)
 		_, err := cluster.Client.CoreV1().Pods(harness.Namespace).Create(ctx, &corev1.Pod{
 			ObjectMeta: labelled(), Spec: corev1.PodSpec{ServiceAccountName: "usher", Containers: plainPod().Spec.Containers},
 		}, dryRun)
 		harness.Check(t, refused(err, `violates PodSecurity "restricted`))
-		harness.Check(t, contains(harness.Run(t, pods.Items[0].Spec.Containers[0].Args...).Stderr, "--in-cluster: unable to load"))
+		harness.Check(t, contains(harness.Run(t, pods[0].Spec.Containers[0].Args...).Stderr, "--in-cluster: unable to load"))
 	})
 
 	t.Run("the certificate is the Service's", func(t *testing.T) {
@@ -107,6 +98,19 @@ func TestDefaultInstall(t *testing.T) {
 	})
 }
 
+// awaitPods returns those of usher's Deployment.
+func awaitPods(t *testing.T, cluster *harness.Cluster) (pods []corev1.Pod) {
+	t.Helper()
+	harness.Eventually(t, "there are two pods", func() error {
+		pods = harness.Must(cluster.Client.CoreV1().Pods(harness.Namespace).List(t.Context(), metav1.ListOptions{}))(t).Items
+		if len(pods) != 2 {
+			return fmt.Errorf("there are %d", len(pods))
+		}
+		return nil
+	})
+	return pods
+}
+
 // A CRD stands in for OpenShift's own allocator, by which usher recognises the platform.
 func TestOpenShiftKeepsItsSCCs(t *testing.T) {
 	cluster := harness.Start(t, harness.Options{})
@@ -124,7 +128,7 @@ func TestOpenShiftKeepsItsSCCs(t *testing.T) {
 	cluster.Apply(t, strings.Replace(usher.Manifests(t, "--openshift", "--enforce"), `openshift: "true"`, `openshift: "false"`, 1))
 	replica := usher.StartReplica(t, quick()...)
 	cluster.Apply(t, labelPolicy(t, "team", "configmaps", "team", ""))
-	usher.AwaitPolicies(t, "rbac", "pv", "identity", "nodeselector", "team")
+	usher.AwaitPatientPolicies(t, "rbac", "pv", "identity", "nodeselector", "team")
 
 	ann := tenant(t, cluster)
 	cluster.CreateNamespace(t, "openshift-dns", nil)

@@ -3,10 +3,13 @@ package cluster
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"testing"
+	"time"
 
 	coordinationv1 "k8s.io/api/coordination/v1"
 	corev1 "k8s.io/api/core/v1"
+	rbacv1 "k8s.io/api/rbac/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/usher-admission/usher/host/e2e/harness"
@@ -26,15 +29,16 @@ func TestOutage(t *testing.T) {
 	}
 	cluster.Apply(t, labelPolicy(t, "open", "configmaps", "team", "failurePolicy: Ignore"))
 	cluster.Apply(t, labelPolicy(t, "closed", "secrets", "team", ""))
-	awaitBuiltins(t, usher)
+	usher.AwaitPatientPolicies(t, harness.Builtins...)
 	usher.AwaitPolicies(t, "open", "closed")
-	harness.Eventually(t, "both policies deny", func() error {
-		return errors.Join(refused(ann.tryConfigMap(ctx, "shop"), "label team"), refused(trySecret(), "label team"))
+	harness.Eventually(t, "both policies deny, and pods are admitted", func() error {
+		return errors.Join(refused(ann.tryConfigMap(ctx, "shop"), "label team"), refused(trySecret(), "label team"), ann.try(ctx, "shop", plainPod()))
 	})
 
 	t.Run("usher outlasts the API server", func(t *testing.T) {
 		cluster.RestartAPIServer(t)
 		harness.Check(t, replica.Ready())
+		harness.Check(t, ann.try(ctx, "shop", plainPod()))
 		cluster.CreateNamespace(t, "later", nil)
 		harness.Eventually(t, "a new namespace takes pods", func() error { return ann.try(ctx, "later", plainPod()) })
 	})
@@ -87,4 +91,28 @@ func TestOutage(t *testing.T) {
 		cluster.Apply(t, usher.Manifests(t, flags...))
 		harness.Eventually(t, "pods are judged again", func() error { return refused(ann.try(ctx, "shop", privilegedPod()), sccDenial) })
 	})
+}
+
+// An API server that is starting forbids everything for a moment. That looks just
+// like a lost permission, and must not have usher refuse pods.
+func TestCachesOutlastABriefRefusal(t *testing.T) {
+	t.Parallel()
+	cluster := harness.Start(t, harness.Options{})
+	usher := cluster.Install(t)
+	usher.StartReplica(t, quick()...)
+	usher.AwaitPolicies(t, "scc")
+
+	roles := cluster.Client.RbacV1().ClusterRoles()
+	role := harness.Must(roles.Get(t.Context(), "usher", get))(t)
+	role.Rules = slices.DeleteFunc(role.Rules, func(rule rbacv1.PolicyRule) bool { return rule.APIGroups[0] == sccs.Group })
+	began := time.Now()
+	harness.Must(roles.Update(t.Context(), role, metav1.UpdateOptions{}))(t)
+	cluster.RestartAPIServer(t) // This ends the watch.
+	harness.Check(t, contains(usher.AwaitReason(t, "scc", "MissingPermission"), sccs.Resource))
+	if waited := time.Since(began); waited < 20*time.Second {
+		t.Errorf("usher gave its cache up after %v", waited)
+	}
+
+	cluster.Apply(t, usher.Manifests(t))
+	usher.AwaitPolicies(t, "scc")
 }

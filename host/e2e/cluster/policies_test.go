@@ -25,7 +25,7 @@ func TestPolicyResources(t *testing.T) {
 	ctx, usher, ann := t.Context(), cluster.Install(t), tenant(t, cluster)
 	cluster.CreateNamespace(t, "shop", nil)
 	replica := usher.StartReplica(t, quick()...)
-	usher.AwaitPolicies(t, builtins...)
+	usher.AwaitPolicies(t, harness.Builtins...)
 	remove := func(t *testing.T, name string) {
 		harness.Check(t, cluster.Dynamic.Resource(harness.Policies).Delete(ctx, name, metav1.DeleteOptions{}))
 	}
@@ -37,7 +37,7 @@ func TestPolicyResources(t *testing.T) {
 	}
 
 	t.Run("a Wasm policy from a private registry takes effect", func(t *testing.T) {
-		reference := pushPrivately(t, cluster, plugin(t, "pod-checks/required-labels"))
+		reference, _ := pushPrivately(t, cluster, plugin(t, "pod-checks/required-labels"))
 		cluster.Apply(t, policyYAML("pulled", fmt.Sprintf("module: {oci: %q, pullSecret: registry}, settings: {labels: [team]}", reference)))
 		usher.AwaitPolicies(t, "pulled")
 		harness.Eventually(t, "a pod needs the label", func() error { return refused(ann.try(ctx, "shop", plainPod()), "label team") })
@@ -81,7 +81,7 @@ func TestPolicyResources(t *testing.T) {
 	t.Run("a replica that cannot load a policy takes no traffic from one that can", func(t *testing.T) {
 		lacking := harness.Launch(t, quick("--kubeconfig", usher.Kubeconfig, "--plugin-dir", t.TempDir())...)
 		lacking.Await(t, "it has loaded the rest", func() error {
-			if loaded := strings.Count(lacking.Log(), "policy loaded"); loaded < len(builtins) {
+			if loaded := strings.Count(lacking.Log(), "policy loaded"); loaded < len(harness.Builtins) {
 				return fmt.Errorf("it has loaded %d", loaded)
 			}
 			return contains(lacking.Log(), "policy cannot be served")
@@ -92,7 +92,11 @@ func TestPolicyResources(t *testing.T) {
 		usher.StopReplica(t, replica)
 		lacking.AwaitReady(t)
 		usher.Proxy.Add(lacking.Address)
-		harness.Check(t, refused(ann.tryConfigMap(ctx, "shop", "owner"), "cannot load the policy"))
+		harness.Eventually(t, "the API server has dropped the old connections", func() error {
+			err := ann.tryConfigMap(ctx, "shop", "owner")
+			harness.Check(t, refused(err, "closed.usher.dev"))
+			return refused(err, "cannot load the policy")
+		})
 		harness.Check(t, ann.try(ctx, "shop", plainPod()))
 		usher.StopReplica(t, lacking)
 	})
@@ -172,7 +176,7 @@ subjects: [{kind: ServiceAccount, name: usher, namespace: usher-system}]`)
 
 // pushPrivately pushes a plugin to a registry that then demands a password, which
 // it stores in the pull secret "registry".
-func pushPrivately(t *testing.T, cluster *harness.Cluster, module string) (reference string) {
+func pushPrivately(t *testing.T, cluster *harness.Cluster, module string) (reference string, closeRegistry func()) {
 	t.Helper()
 	store := registry.New(registry.Logger(log.New(io.Discard, "", 0)))
 	open := httptest.NewServer(store)
@@ -193,5 +197,5 @@ func pushPrivately(t *testing.T, cluster *harness.Cluster, module string) (refer
 		ObjectMeta: metav1.ObjectMeta{Name: "registry"}, Type: corev1.SecretTypeDockerConfigJson,
 		StringData: map[string]string{corev1.DockerConfigJsonKey: fmt.Sprintf(`{"auths":{%q:{"username":"usher","password":"sesame"}}}`, host)},
 	}, create))(t)
-	return host + "/policies/labels:v1"
+	return host + "/policies/labels:v1", private.Close
 }

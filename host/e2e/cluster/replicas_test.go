@@ -26,7 +26,7 @@ func TestReplicas(t *testing.T) {
 	ctx, usher, ann := t.Context(), cluster.Install(t, "--enforce"), tenant(t, cluster)
 	cluster.CreateNamespace(t, "shop", nil)
 	replicas := usher.StartReplicas(t, 3)
-	awaitBuiltins(t, usher)
+	usher.AwaitPatientPolicies(t, harness.Builtins...)
 	harness.Eventually(t, "pods get defaults", func() error {
 		pod, err := ann.CoreV1().Pods("shop").Create(ctx, plainPod(), dryRun)
 		return errors.Join(err, hasDefaults(t, cluster, pod))
@@ -42,7 +42,7 @@ func TestReplicas(t *testing.T) {
 	}
 	secrets := cluster.Client.CoreV1().Secrets(harness.Namespace)
 	harness.Must(secrets.Patch(ctx, "usher-certificates", types.MergePatchType,
-		[]byte(`{"metadata":{"annotations":{"usher.dev/rotate":"4s"}}}`), metav1.PatchOptions{}))(t)
+		[]byte(`{"metadata":{"annotations":{"usher.dev/rotate":"10s"}}}`), metav1.PatchOptions{}))(t)
 	harness.Eventually(t, "the CA is rotated", func() error {
 		secret := harness.Must(secrets.Get(ctx, "usher-certificates", get))(t)
 		mutating, validating := configurations(t, cluster)

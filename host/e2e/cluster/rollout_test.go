@@ -25,7 +25,7 @@ func TestFromWarningToEnforcing(t *testing.T) {
 	ctx, usher, ann := t.Context(), cluster.Install(t), tenant(t, cluster)
 	cluster.CreateNamespace(t, "shop", nil)
 	first := usher.StartReplica(t, quick()...)
-	awaitBuiltins(t, usher)
+	usher.AwaitPatientPolicies(t, harness.Builtins...)
 
 	t.Run("a first install only warns", func(t *testing.T) {
 		harness.Eventually(t, "a privileged pod gets a warning", func() error {

@@ -14,6 +14,7 @@ import (
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/jsonmergepatch"
 	"k8s.io/apimachinery/pkg/util/strategicpatch"
@@ -23,10 +24,26 @@ import (
 	"k8s.io/client-go/restmapper"
 )
 
-// Apply does what `kubectl apply -f -` does with YAML or JSON documents.
+// Apply does what `kubectl apply -f -` does with YAML or JSON documents. It then
+// waits until the kinds of any CRDs among them can be discovered.
 func (c *Cluster) Apply(t testing.TB, manifests string) {
 	t.Helper()
-	Check(t, c.TryApply(t.Context(), manifests))
+	var defined []schema.GroupResource
+	Check(t, c.forEach(manifests, func(client dynamic.ResourceInterface, object *unstructured.Unstructured) error {
+		if object.GetKind() == "CustomResourceDefinition" {
+			defined = append(defined, schema.ParseGroupResource(object.GetName()))
+		}
+		return apply(t.Context(), client, object)
+	}))
+	for _, resource := range defined {
+		Eventually(t, resource.String()+" is served", func() error {
+			mapper, err := c.discover()
+			if err == nil {
+				_, err = mapper.KindFor(resource.WithVersion(""))
+			}
+			return err
+		})
+	}
 }
 
 // TryApply is Apply for manifests that may be refused. Like kubectl, it looks
@@ -45,12 +62,16 @@ func (c *Cluster) Delete(t testing.TB, manifests string) {
 	}))
 }
 
-func (c *Cluster) forEach(manifests string, act func(dynamic.ResourceInterface, *unstructured.Unstructured) error) error {
+func (c *Cluster) discover() (meta.RESTMapper, error) {
 	groups, err := restmapper.GetAPIGroupResources(c.Client.Discovery())
+	return restmapper.NewDiscoveryRESTMapper(groups), err
+}
+
+func (c *Cluster) forEach(manifests string, act func(dynamic.ResourceInterface, *unstructured.Unstructured) error) error {
+	mapper, err := c.discover()
 	if err != nil {
 		return err
 	}
-	mapper := restmapper.NewDiscoveryRESTMapper(groups)
 	documents := yaml.NewYAMLOrJSONDecoder(strings.NewReader(manifests), 4096)
 	for {
 		var object *unstructured.Unstructured

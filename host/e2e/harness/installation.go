@@ -1,12 +1,14 @@
 package harness
 
 import (
+	"errors"
 	"fmt"
 	"testing"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
 	"k8s.io/apimachinery/pkg/runtime/schema"
+	"k8s.io/apimachinery/pkg/types"
 )
 
 // Namespace is where Install puts usher.
@@ -14,6 +16,9 @@ const Namespace = "usher-system"
 
 // Policies is the resource of usher's Policy kind.
 var Policies = schema.GroupVersionResource{Group: "usher.dev", Version: "v1", Resource: "policies"}
+
+// Builtins are the policies that a replica creates at its first start.
+var Builtins = []string{"scc", "rbac", "pv", "identity", "nodeselector"}
 
 // Installation is usher as `usher install` sets it up, with processes in place
 // of pods and a proxy in place of the Service.
@@ -28,15 +33,39 @@ type Installation struct {
 func (c *Cluster) Install(t testing.TB, flags ...string) *Installation {
 	t.Helper()
 	i := &Installation{Cluster: c, Proxy: StartProxy(t)}
-	c.Apply(t, i.Manifests(t, flags...))
-	i.Kubeconfig = c.KubeconfigFor(t, Namespace, "usher")
+	i.apply(t, i.Manifests(t, flags...))
 	return i
+}
+
+// InstallInPods is Install with the Deployment and Service, and so with no Proxy.
+func (c *Cluster) InstallInPods(t testing.TB, flags ...string) *Installation {
+	t.Helper()
+	i := &Installation{Cluster: c}
+	i.apply(t, i.Manifests(t, flags...))
+	return i
+}
+
+// apply waits for the authorizer's caches, as a kubelet's restarts would.
+func (i *Installation) apply(t testing.TB, manifests string) {
+	t.Helper()
+	i.Cluster.Apply(t, manifests)
+	i.Kubeconfig = i.Cluster.KubeconfigFor(t, Namespace, "usher")
+	replica := i.Cluster.ClientAs(t, "system:serviceaccount:"+Namespace+":usher")
+	Eventually(t, "usher's Role and ClusterRole hold", func() error {
+		_, inside := replica.CoreV1().ConfigMaps(Namespace).Get(t.Context(), "usher", metav1.GetOptions{})
+		_, outside := replica.RbacV1().ClusterRoles().Get(t.Context(), "usher", metav1.GetOptions{})
+		return errors.Join(inside, outside)
+	})
 }
 
 // Manifests returns the output of `usher install` with flags.
 func (i *Installation) Manifests(t testing.TB, flags ...string) string {
 	t.Helper()
-	return Output(t, append([]string{"install", "--url", "https://" + i.Proxy.Address}, flags...)...)
+	args := []string{"install"}
+	if i.Proxy != nil {
+		args = append(args, "--url", "https://"+i.Proxy.Address)
+	}
+	return Output(t, append(args, flags...)...)
 }
 
 // StartReplica starts one replica with more flags for `usher serve`.
@@ -74,6 +103,19 @@ func (i *Installation) AwaitPolicies(t testing.TB, names ...string) {
 	for _, name := range names {
 		i.AwaitReason(t, name, "Registered")
 	}
+}
+
+// AwaitPatientPolicies is AwaitPolicies, but first gives each a timeout that even a
+// starved machine meets.
+func (i *Installation) AwaitPatientPolicies(t testing.TB, names ...string) {
+	t.Helper()
+	for _, name := range names {
+		Eventually(t, "policy "+name+" exists", func() error {
+			_, err := i.Cluster.Dynamic.Resource(Policies).Patch(t.Context(), name, types.MergePatchType, []byte(`{"spec":{"timeout":"20s"}}`), metav1.PatchOptions{})
+			return err
+		})
+	}
+	i.AwaitPolicies(t, names...)
 }
 
 // AwaitReason waits until a Policy's Ready condition has a reason in its latest

@@ -32,7 +32,8 @@ func StartProcess(t testing.TB, command *exec.Cmd) *Process {
 	}
 	log := Must(os.Create(p.logFile))(t)
 	defer log.Close()
-	command.Stdout, command.Stderr, command.SysProcAttr = log, log, endWithParent()
+	command.Stdout, command.Stderr = log, log
+	endWithParent(command)
 
 	started := make(chan error)
 	go func() {

@@ -1,8 +1,13 @@
 package harness
 
-import "syscall"
+import (
+	"cmp"
+	"os/exec"
+	"syscall"
+)
 
 // endWithParent covers a test binary that panics or is killed, and so runs no cleanup.
-func endWithParent() *syscall.SysProcAttr {
-	return &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+func endWithParent(command *exec.Cmd) {
+	command.SysProcAttr = cmp.Or(command.SysProcAttr, &syscall.SysProcAttr{})
+	command.SysProcAttr.Pdeathsig = syscall.SIGKILL
 }

@@ -2,6 +2,6 @@
 
 package harness
 
-import "syscall"
+import "os/exec"
 
-func endWithParent() *syscall.SysProcAttr { return nil }
+func endWithParent(*exec.Cmd) {}

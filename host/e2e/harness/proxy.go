@@ -23,7 +23,12 @@ type Proxy struct {
 // StartProxy returns a proxy with no backends, which drops every connection.
 func StartProxy(t testing.TB) *Proxy {
 	t.Helper()
-	listener := Must(net.Listen("tcp", "127.0.0.1:0"))(t)
+	return startProxy(t, "127.0.0.1:0")
+}
+
+func startProxy(t testing.TB, address string) *Proxy {
+	t.Helper()
+	listener := Must(net.Listen("tcp", address))(t)
 	t.Cleanup(func() { listener.Close() })
 	p := &Proxy{Address: listener.Addr().String()}
 	go func() {

@@ -35,7 +35,8 @@ func Run(t testing.TB, args ...string) Result {
 	t.Helper()
 	var stdout, stderr strings.Builder
 	command := Command(t, args...)
-	command.Stdout, command.Stderr, command.SysProcAttr = &stdout, &stderr, endWithParent()
+	command.Stdout, command.Stderr = &stdout, &stderr
+	endWithParent(command)
 	Check(t, command.Start())
 	tooLong := time.AfterFunc(2*Patience, func() { _ = command.Process.Kill() })
 	err := command.Wait()

@@ -75,7 +75,7 @@ func TestReplayOfRealTraffic(t *testing.T) {
 	for _, name := range []string{"a", "b"} {
 		servers = append(servers, usher.StartReplica(t, "--record", filepath.Join(recordings, name), "--shutdown-delay", "0s"))
 	}
-	usher.AwaitPolicies(t, "scc", "nodeselector")
+	usher.AwaitPatientPolicies(t, harness.Builtins...)
 	cluster.Apply(t, nodeselector+sccWarns+"---"+grants)
 	usher.AwaitPolicies(t, "scc", "nodeselector")
 	awaitEnforcement(t, cluster)

@@ -1,6 +1,7 @@
 package volumes
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"testing"
@@ -55,14 +56,14 @@ func TestModulesUnderTheInstalledAccount(t *testing.T) {
 	cluster := harness.Start(t, harness.Options{Controllers: []string{harness.NamespaceController, "persistentvolumeclaim-protection-controller"}})
 	usher := cluster.Install(t)
 	usher.StartReplica(t)
-	usher.AwaitPolicies(t, "pv", "nodeselector")
+	usher.AwaitPatientPolicies(t, harness.Builtins...)
 	cluster.Apply(t, setUp)
 	cluster.CreateNamespace(t, namespace, nil)
 	usher.AwaitPolicies(t, "pv", "nodeselector")
 	core := cluster.Client.CoreV1()
 	claims := core.PersistentVolumeClaims(namespace)
 	classOf := func(name string) string {
-		return *harness.Must(claims.Get(t.Context(), name, get))(t).Spec.StorageClassName
+		return *cmp.Or(harness.Must(claims.Get(t.Context(), name, get))(t).Spec.StorageClassName, new(""))
 	}
 
 	probes := 0
