@@ -1,10 +1,11 @@
 package objectdiff
 
 import (
+	"slices"
+
 	"github.com/usher-admission/usher/host/internal/redact"
 	"github.com/usher-admission/usher/sdk/jsonedit"
 	"github.com/usher-admission/usher/sdk/jsontree"
-	"slices"
 )
 
 // secretFields returns the values to hide: a kind's credentials, and the copies
