@@ -3,7 +3,6 @@ package telemetry
 import (
 	"context"
 	"log/slog"
-	"strings"
 	"sync/atomic"
 
 	"golang.org/x/time/rate"
@@ -11,6 +10,7 @@ import (
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/engine"
 	"github.com/usher-admission/usher/host/internal/printable"
+	"github.com/usher-admission/usher/host/internal/redact"
 	"github.com/usher-admission/usher/host/internal/server"
 )
 
@@ -85,26 +85,16 @@ func (l Log) log(ctx context.Context, level slog.Level, message string, exchange
 		slog.String("name", objectName(req)), slog.String("user", short(req.User.Name)))...)
 }
 
-// faultText withholds what a module said about a Secret: a panic or a failed
-// parse tends to quote the value that caused it.
+// faultText withholds what a module said about an object that holds credentials:
+// a panic or a failed parse tends to quote the value that caused it.
 func faultText(exchange *server.Exchange, o *engine.Outcome) string {
-	if holdsSecrets(exchange.Request) && o.Policy.Err == nil {
+	if len(redact.Fields(exchange.Request.Kind.Kind)) > 0 && o.Policy.Err == nil {
 		return faultCauses[faultCause(o)] + " (details are withheld for secrets; the requester got them)"
 	}
 	return printable.Line(printable.Shorten(o.Fault.Error(), 1000))
 }
 
-func holdsSecrets(req *admission.Request) bool {
-	return req.Kind.Kind == "Secret" || req.Kind.Group == "oauth.openshift.io"
-}
-
-// objectName withholds the name of an OAuth token, which may be the token.
-func objectName(req *admission.Request) string {
-	if holdsSecrets(req) && strings.HasSuffix(req.Kind.Kind, "Token") {
-		return "(withheld)"
-	}
-	return short(req.Name)
-}
+func objectName(req *admission.Request) string { return short(redact.Name(req, req.Name)) }
 
 func deniedFields(o *engine.Outcome) []string {
 	const shown = 8

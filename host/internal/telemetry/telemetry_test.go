@@ -85,6 +85,17 @@ func TestLogsHoldNoSecretAndNoForgedLine(t *testing.T) {
 	}
 }
 
+func TestATokenIsLoggedByItsDigest(t *testing.T) {
+	var out bytes.Buffer
+	e, exchange := careless(t)
+	exchange.Request = admissiontest.Case{Object: `{apiVersion: oauth.openshift.io/v1, kind: OAuthAccessToken, metadata: {name: "` + password + `"}}`}.Request(t)
+	exchange.Verdict = e.Review(t.Context(), exchange.Request)
+	Log{slog.New(slog.NewTextHandler(&out, nil))}.Observe(exchange)
+	if text := out.String(); strings.Contains(text, password) || !strings.Contains(text, "name=sha256~") {
+		t.Error(text)
+	}
+}
+
 func TestAFloodOfLinesIsThrottled(t *testing.T) {
 	var out bytes.Buffer
 	logger := Throttle(slog.New(slog.NewTextHandler(&out, nil))).With("policy", "p")
