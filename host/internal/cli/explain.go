@@ -63,19 +63,16 @@ func (a *app) explain(ctx context.Context, flags *explainFlags, paths []string) 
 	if _, err := a.assumeInstalled(ctx, s, &flags.sources); err != nil {
 		return err
 	}
+	who := &flags.requester
+	options := offline.Options{Namespace: who.namespace, User: who.user(), ReplaceUser: who.as != "" || len(who.groups) > 0}
+	inputs, err := a.readInputs(ctx, s, paths, options)
+	if err != nil {
+		return err
+	}
 	if err := a.loadPolicies(ctx, s, &flags.sources); err != nil {
 		return err
 	}
 	defer s.close()
-	who := &flags.requester
-	options := offline.Options{Namespace: who.namespace, User: who.user(), ReplaceUser: who.as != "" || len(who.groups) > 0}
-	if s.files != nil {
-		options.Kinds = s.files.Kinds()
-	}
-	inputs, err := offline.Read(paths, a.stdin, options)
-	if err != nil {
-		return err
-	}
 	results, err := s.explainAll(ctx, inputs)
 	switch {
 	case err != nil:
