@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"regexp"
 	"slices"
 	"time"
 )
@@ -51,6 +52,9 @@ func NewAuthority(now time.Time) (Pair, error) {
 // Issue returns a new serving certificate for DNS names and IP addresses, signed
 // by a CA. It is valid for 90 days, or until the CA expires.
 func Issue(authority Pair, hosts []string, now time.Time) (Pair, error) {
+	if err := checkHosts(hosts); err != nil {
+		return Pair{}, err
+	}
 	key, err := newKey()
 	if err != nil {
 		return Pair{}, err
@@ -75,6 +79,19 @@ func Hosts(cert *x509.Certificate) []string {
 // Covers reports whether a certificate is for every one of hosts.
 func Covers(cert *x509.Certificate, hosts []string) bool {
 	return !slices.ContainsFunc(hosts, func(host string) bool { return cert.VerifyHostname(host) != nil })
+}
+
+var dnsName = regexp.MustCompile(`^(\*\.)?[\w-]+(\.[\w-]+)*\.?$`)
+
+// checkHosts refuses what no client would ask for. A certificate keeps its names
+// through every renewal, and one that never Covers them would be issued for ever.
+func checkHosts(hosts []string) error {
+	for _, host := range hosts {
+		if net.ParseIP(host) == nil && !dnsName.MatchString(host) {
+			return fmt.Errorf("a certificate cannot be for %.80q: give a DNS name or an IP address, with no scheme, port or brackets", host)
+		}
+	}
+	return nil
 }
 
 // newKey makes a P-256 key. The API server opens connections without limit, and

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"net/netip"
 	"os"
 	"sync/atomic"
 	"time"
@@ -63,9 +64,15 @@ func Open(options Options) (*Source, error) { return open(options, time.Now) }
 func open(options Options, now func() time.Time) (*Source, error) {
 	hosts := []string{"localhost", "127.0.0.1", "::1"}
 	for _, host := range options.Hosts {
-		if host != "" {
+		// An address to listen on may have a zone, which is no part of a certificate.
+		if address, err := netip.ParseAddr(host); err == nil {
+			hosts = append(hosts, address.WithZone("").String())
+		} else if host != "" {
 			hosts = append(hosts, host)
 		}
+	}
+	if err := checkHosts(hosts); err != nil {
+		return nil, err
 	}
 	options.Hosts = hosts
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))

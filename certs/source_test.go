@@ -163,3 +163,23 @@ func TestProviderTakesTheDirectorysPlace(t *testing.T) {
 		t.Error("the directory was written to")
 	}
 }
+
+func TestOnlyNamesAndAddressesGoInACertificate(t *testing.T) {
+	authority, err := NewAuthority(time.Now())
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, host := range []string{"usher.example:8443", "https://usher.example", "[::2]", "two names", "üsher.example"} {
+		_, openErr := Open(Options{Dir: t.TempDir(), Hosts: []string{host}})
+		_, issueErr := Issue(authority, []string{host}, time.Now())
+		for _, err := range []error{openErr, issueErr} {
+			if err == nil || !strings.Contains(err.Error(), "give a DNS name or an IP address") {
+				t.Errorf("for %q the error is %v", host, err)
+			}
+		}
+	}
+	source, err := Open(Options{Dir: t.TempDir(), Hosts: []string{"*.example", "My_Host.example.", "fe80::1%eth0"}})
+	if err != nil || !Covers(source.Certificate().Leaf, source.options.Hosts) {
+		t.Errorf("good names are refused, or would be issued again and again: %v", err)
+	}
+}
