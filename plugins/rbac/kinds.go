@@ -16,6 +16,7 @@ const (
 	authorizationGroup = "authorization.openshift.io"
 	securityGroup      = "security.openshift.io"
 	userGroup          = "user.openshift.io"
+	oauthGroup         = "oauth.openshift.io"
 	projectGroup       = "project.openshift.io"
 )
 

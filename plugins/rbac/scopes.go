@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	rbacv1 "k8s.io/api/rbac/v1"
 
@@ -33,7 +34,7 @@ var userScopes = map[string][]rbacv1.PolicyRule{
 var escalating = []rbacv1.PolicyRule{
 	resourceRule("", "core", "secrets"),
 	resourceRule("", "core image.openshift.io", "imagestreams/secrets"),
-	resourceRule("", "core oauth.openshift.io", "oauthauthorizetokens oauthaccesstokens"),
+	resourceRule("", "core "+oauthGroup, "oauthauthorizetokens oauthaccesstokens"),
 	resourceRule("", "core "+authorizationGroup, "roles rolebindings clusterroles clusterrolebindings"),
 	resourceRule("", "network.openshift.io", "service/externalips"),
 }
@@ -99,7 +100,12 @@ func (e *evaluator) refuseOutOfScope(ctx context.Context, scopes []string, actio
 	if err != nil || slices.ContainsFunc(actions, func(action admission.Action) bool { return anyAllows(limit.rules, &action) }) {
 		return "", err
 	}
-	refusal := fmt.Sprintf("scopes %.100q do not allow %s", scopes, actions[0])
+	shown := actions[0]
+	// A token's name may be the token itself, and denials end up in CI logs.
+	if shown.Group == oauthGroup && strings.HasSuffix(shown.Resource, "tokens") {
+		shown.Name = ""
+	}
+	refusal := fmt.Sprintf("scopes %.100q do not allow %s", scopes, shown)
 	if limit.useless != "" {
 		refusal += " (" + limit.useless + ")"
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/redact"
 )
 
 // authorizePolicy stands in for a policy's name in the denials of --authorize.
@@ -30,6 +31,7 @@ func authorizeRequest(ctx context.Context, authorizer admission.Authorizer, req 
 	var refusal string
 	for _, action := range req.Actions() {
 		decision, err := reviewer.Authorize(ctx, req.User, action)
+		action.Name = redact.Name(req, action.Name)
 		if err != nil {
 			return nil, fmt.Errorf("authorizing %s: %w", action, err)
 		}
