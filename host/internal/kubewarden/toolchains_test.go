@@ -89,6 +89,14 @@ func TestAJavyGuestHasItsOwnHostModule(t *testing.T) {
 	must(t, err)
 }
 
+// C programs close stdout as they exit, and fail if that does.
+func TestAGuestMayCloseItsStreams(t *testing.T) {
+	guest := wapcGuest(onValidate("i32.const 1 call $fd_close if unreachable end"))
+	guest.Imports = append(guest.Imports, testguest.WASI("fd_close", "i32 -> i32"))
+	_, err := follow(t, newSubject(t, guest.Code()).load(t, wasm.Settings{}), "{}")
+	must(t, err)
+}
+
 func annotated(metadata string) []byte {
 	guest := wapcGuest(onValidate(""))
 	guest.Custom = map[string]string{"io.kubewarden.metadata": metadata}

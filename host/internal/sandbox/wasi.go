@@ -43,6 +43,7 @@ var wasi = map[string]HostFunc{
 	"proc_exit":         Func(1, 0, exit),
 	"fd_read":           Func(4, 1, read),
 	"fd_write":          Func(4, 1, write),
+	"fd_close":          Func(1, 1, func(c Caller) uint32 { return c.onStream(errnoSuccess) }),
 	"fd_fdstat_get":     Func(2, 1, func(c Caller) uint32 { return c.describeStream(fdstatSize, 0) }),
 	"fd_filestat_get":   Func(2, 1, func(c Caller) uint32 { return c.describeStream(filestatSize, 16) }),
 	// Libraries ask for each folder that they have been given, until there is none.
@@ -65,7 +66,7 @@ func wasiFunction(name ImportName, wanted rewrite.Signature) (HostFunc, bool) {
 	case "path", "sock":
 		return HostFunc{wanted, func(Caller) uint32 { return errnoBadFile }}, true
 	case "fd":
-		return HostFunc{wanted, otherFileCall}, true
+		return HostFunc{wanted, func(c Caller) uint32 { return c.onStream(errnoNotSupported) }}, true
 	case "proc":
 		return HostFunc{wanted, func(Caller) uint32 { return errnoNotSupported }}, true
 	}
@@ -74,11 +75,12 @@ func wasiFunction(name ImportName, wanted rewrite.Signature) (HostFunc, bool) {
 
 func succeed(Caller) uint32 { return errnoSuccess }
 
-func otherFileCall(c Caller) uint32 {
+// onStream answers a call that has no effect, for any of the three streams.
+func (c Caller) onStream(errno uint32) uint32 {
 	if c.Arg(0) > stderr {
 		return errnoBadFile
 	}
-	return errnoNotSupported
+	return errno
 }
 
 func exit(c Caller) uint32 {
