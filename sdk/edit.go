@@ -38,11 +38,36 @@ type RawJSON string
 // identity whatever is removed or inserted before it.
 func (r *Request) Set(field Field, value any) { r.write(jsonedit.Set, field.Pointer(), value) }
 
-// Default is Set for a field that is missing or null, and leaves any other alone.
+// Default is Set for a field that is missing or null, unless an earlier edit has
+// given it a value. Of several defaults for one field, the first therefore counts.
 func (r *Request) Default(field Field, value any) {
-	if place := field.Pointer(); !r.Object.Find(place).Exists() {
+	if place := field.Pointer(); !r.Object.Find(place).Exists() && !r.supplied(place) {
 		r.write(jsonedit.Set, place, value)
 	}
+}
+
+// supplied reports whether the edits so far leave a value at a place that had none.
+func (r *Request) supplied(place Pointer) bool {
+	for _, edit := range slices.Backward(r.edits) {
+		_, inside := within(edit.Path, place)
+		below, above := within(place, edit.Path)
+		switch {
+		case above && edit.Op == jsonedit.Remove:
+			return false
+		case above && edit.Op == jsonedit.Set:
+			written, _ := jsontree.Parse(edit.Value)
+			return written.Find(below).Exists()
+		case inside && edit.Op != jsonedit.Remove:
+			return true
+		}
+	}
+	return false
+}
+
+// within returns the way to place from outer, if place is outer or lies in it.
+func within(place, outer Pointer) (Pointer, bool) {
+	rest, ok := strings.CutPrefix(string(place), string(outer))
+	return Pointer(rest), ok && (rest == "" || rest[0] == '/')
 }
 
 // Append adds a value to the end of an array, creating the array if need be.

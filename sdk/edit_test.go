@@ -33,6 +33,38 @@ func TestSetWritesEachType(t *testing.T) {
 	}
 }
 
+func TestDefaultYieldsToEarlierEdits(t *testing.T) {
+	const pod = `{"apiVersion":"v1","kind":"Pod","spec":{"list":[{}]}}`
+	result := sdktest.Run(t, sdktest.Case{Object: pod, Plugin: mutator(func(req *sdk.Request) {
+		spec := req.Object.Get("spec")
+		if spec.Get("a").Exists() {
+			return
+		}
+		req.Default(spec.Get("a"), "first")
+		req.Default(spec.Get("a"), "second")
+		req.Set(spec.Get("bb"), 1)
+		req.Default(spec.Get("b"), 2)
+		req.Set(spec.At("child", "x"), 1)
+		req.Default(spec.Get("child"), sdk.Map{})
+		req.Set(spec.Get("parent"), sdk.Map{"x": 1})
+		req.Default(spec.At("parent", "x"), 2)
+		req.Default(spec.At("parent", "y"), 2)
+		req.Append(spec.Get("appended"), 1)
+		req.Default(spec.Get("appended"), sdk.List{})
+		req.Insert(spec.Get("inserted"), 0, 1)
+		req.Default(spec.Get("inserted"), sdk.List{})
+		req.Insert(spec.Get("list"), 0, sdk.Map{"x": 1})
+		req.Default(spec.Get("list").Index(0).Get("x"), 2)
+		req.Set(spec.Get("unset"), 1)
+		req.Remove(spec.Get("unset"))
+		req.Default(spec.Get("unset"), 2)
+	})})
+	const want = `{"list":[{"x":1},{"x":2}],"a":"first","bb":1,"b":2,"child":{"x":1},"parent":{"x":1,"y":2},"appended":[1],"inserted":[1],"unset":2}`
+	if got := result.Object.Get("spec").Raw(); string(got) != want {
+		t.Errorf("got  %s\nwant %s", got, want)
+	}
+}
+
 func TestMistakesFailTheRequest(t *testing.T) {
 	const pod = `{"apiVersion":"v1","kind":"Pod","spec":{"containers":[{"name":"a"}]}}`
 	for _, c := range []struct {
