@@ -2,6 +2,7 @@ package typed
 
 import (
 	"cmp"
+	"encoding"
 	"errors"
 	"fmt"
 	"maps"
@@ -28,7 +29,7 @@ func Settings[T any](into *T) []sdk.Setting {
 		field := fields[name]
 		settings = append(settings, sdk.Setting{
 			Name:        name,
-			Type:        field.Type.String(),
+			Type:        typeName(field.Type),
 			Description: field.Tag.Get("description"),
 			Required:    field.Tag.Get("required") == "true",
 			Store:       storeIn(structure.FieldByIndex(field.Index)),
@@ -36,6 +37,50 @@ func Settings[T any](into *T) []sdk.Setting {
 	}
 	return settings
 }
+
+// typeName is for whoever writes the policy, so it uses the words of package sdk
+// and not those of Go.
+func typeName(t reflect.Type) string {
+	name := nounFor(t)
+	if name != "list" && name != "map" {
+		return name
+	}
+	switch element := nounFor(indirect(t).Elem()); element {
+	case "any":
+		return name
+	case "quantity":
+		return name + " of quantities"
+	default:
+		return name + " of " + element + "s"
+	}
+}
+
+func nounFor(t reflect.Type) string {
+	t = indirect(t)
+	switch zero, kind := reflect.Zero(t), t.Kind(); {
+	case t.Name() == "Quantity":
+		return "quantity"
+	case reflect.PointerTo(t).Implements(unmarshaler):
+		return "any"
+	case kind == reflect.String, t == reflect.TypeFor[[]byte](), reflect.PointerTo(t).Implements(textUnmarshaler):
+		return "string"
+	case kind == reflect.Bool:
+		return "boolean"
+	case zero.CanInt(), zero.CanUint():
+		return "integer"
+	case zero.CanFloat():
+		return "number"
+	case kind == reflect.Slice, kind == reflect.Array:
+		return "list"
+	case kind == reflect.Map:
+		return "map"
+	case kind == reflect.Struct:
+		return "object"
+	}
+	return "any"
+}
+
+var textUnmarshaler = reflect.TypeFor[encoding.TextUnmarshaler]()
 
 func storeIn(variable reflect.Value) func(sdk.Value) error {
 	fallback := reflect.New(variable.Type()).Elem()

@@ -8,6 +8,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/resource"
+	"k8s.io/apimachinery/pkg/util/intstr"
 
 	"github.com/usher-admission/usher/sdk"
 	"github.com/usher-admission/usher/sdk/jsonedit"
@@ -135,5 +136,33 @@ func TestSettings(t *testing.T) {
 		if !strings.Contains(result.Warnings[0], c[1]) {
 			t.Errorf("%s: got %s, want %s", c[0], result.Warnings[0], c[1])
 		}
+	}
+}
+
+func TestSettingsNameTheirTypesAsJSON(t *testing.T) {
+	var settings struct {
+		A *bool
+		B int32
+		C float64
+		D corev1.PullPolicy
+		E sdk.Quantity
+		F []string
+		G corev1.ResourceList
+		H []corev1.Container
+		I map[string][]int
+		J intstr.IntOrString
+		K any
+		L []byte
+	}
+	var got []string
+	for _, setting := range typed.Settings(&settings) {
+		got = append(got, setting.Type)
+	}
+	want := []string{
+		"boolean", "integer", "number", "string", "quantity", "list of strings", "map of quantities",
+		"list of objects", "map of lists", "any", "any", "string",
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("got  %q\nwant %q", got, want)
 	}
 }
