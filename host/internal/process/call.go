@@ -36,7 +36,8 @@ type received struct {
 	err error
 }
 
-// call carries out one operation, answering the plugin's queries on the way.
+// call carries out one operation, answering the plugin's queries on the way. If
+// time runs out, it returns the context's error as it is.
 func (c *child) call(ctx context.Context, op abi.Op, input []byte, timeout time.Duration) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
@@ -52,7 +53,7 @@ func (c *child) call(ctx context.Context, op abi.Op, input []byte, timeout time.
 		select {
 		case frame = <-x.inbox:
 		case <-ctx.Done():
-			return nil, fmt.Errorf("the process did not answer in time: %w", ctx.Err())
+			return nil, ctx.Err()
 		}
 		switch {
 		case frame.err != nil:

@@ -142,5 +142,7 @@ func (c *child) explainStart(err error) error {
 	case c.stderr.lastWords() != "":
 		return fmt.Errorf("%s failed to start%s", path, c.stderr.lastWords())
 	}
-	return fmt.Errorf("%s did not answer as a plugin; its func main must call sdk.Main, and nothing may print to stdout before\n%w", path, err)
+	// go-plugin goes on to guess at causes that are ruled out above.
+	said, _, _ := strings.Cut(err.Error(), "\n")
+	return fmt.Errorf("%s did not answer as a plugin (%.200s); its func main must call sdk.Main, and nothing may print to stdout before", path, strings.TrimRight(said, ": "))
 }

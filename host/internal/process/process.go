@@ -7,6 +7,8 @@ package process
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 	"time"
 
@@ -90,7 +92,7 @@ func (m *module) launch(ctx context.Context) (*child, admission.Info, error) {
 }
 
 func (c *child) describe(ctx context.Context) (admission.Info, error) {
-	reply, err := c.call(ctx, abi.Describe, nil, startTimeout)
+	reply, err := c.setUp(ctx, abi.Describe, nil)
 	if err != nil {
 		return admission.Info{}, err
 	}
@@ -98,9 +100,18 @@ func (c *child) describe(ctx context.Context) (admission.Info, error) {
 }
 
 func (c *child) configure(ctx context.Context) error {
-	reply, err := c.call(ctx, abi.Configure, c.settings.Settings, startTimeout)
+	reply, err := c.setUp(ctx, abi.Configure, c.settings.Settings)
 	if err != nil {
 		return err
 	}
 	return guest.DecodeConfigured(reply)
+}
+
+// setUp carries out an operation that comes before any request.
+func (c *child) setUp(ctx context.Context, op abi.Op, input []byte) ([]byte, error) {
+	reply, err := c.call(ctx, op, input, startTimeout)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return nil, fmt.Errorf("the process did not get ready in time: %w", err)
+	}
+	return reply, err
 }

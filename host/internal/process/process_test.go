@@ -69,7 +69,7 @@ func TestAHungProcessIsReplaced(t *testing.T) {
 			module, log := load(t, self, process.Settings{Timeout: 500 * time.Millisecond})
 			before := pidOf(t, module)
 			must(t, hang(before))
-			if _, err := tell(t.Context(), module, "hang"); !errors.Is(err, context.DeadlineExceeded) {
+			if _, err := tell(t.Context(), module, "hang"); err != context.DeadlineExceeded { //nolint:errorlint // The engine explains only the bare error.
 				t.Fatalf("got %v, want a timeout", err)
 			}
 			eventually(t, "the process is killed", func() bool { return gone(before) })

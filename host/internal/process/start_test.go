@@ -55,6 +55,13 @@ func TestAFileThatIsNoPluginSaysWhatToDo(t *testing.T) {
 	}
 }
 
+func TestAnEmptyMainIsNotBlamedOnTheMachine(t *testing.T) {
+	t.Setenv(roleVariable, "empty main")
+	if _, err := process.Inspect(t.Context(), self); err == nil || strings.Contains(err.Error(), "architecture") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestLoadStopsWithItsContext(t *testing.T) {
 	t.Setenv(roleVariable, "silent")
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)

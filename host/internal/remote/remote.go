@@ -95,6 +95,14 @@ func (m *module) Describe() admission.Info {
 }
 
 func (m *module) Admit(ctx context.Context, phase admission.Phase, req *admission.Request, resp *admission.Response) error {
+	if err := m.ask(ctx, phase, req, resp); err != nil {
+		// Giving up can cut a reply short, which must not be blamed on the webhook.
+		return cmp.Or(ctx.Err(), err)
+	}
+	return nil
+}
+
+func (m *module) ask(ctx context.Context, phase admission.Phase, req *admission.Request, resp *admission.Response) error {
 	uid, review := encodeReview(m.version, req)
 	reply, err := m.post(ctx, review)
 	if err != nil {
@@ -127,11 +135,7 @@ func (m *module) post(ctx context.Context, review []byte) ([]byte, error) {
 		case <-call.Done():
 		}
 	}()
-	reply, err := m.exchange(call, target, review)
-	if err != nil && ctx.Err() != nil {
-		return nil, ctx.Err()
-	}
-	return reply, err
+	return m.exchange(call, target, review)
 }
 
 func (m *module) exchange(ctx context.Context, target string, review []byte) ([]byte, error) {

@@ -5,7 +5,6 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"encoding/pem"
-	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -218,7 +217,7 @@ func TestStalledReplyEndsAtTheDeadline(t *testing.T) {
 	})
 	ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
 	defer cancel()
-	if _, err := call(ctx, t, webhook, admission.Validate, create); !errors.Is(err, context.DeadlineExceeded) {
+	if _, err := call(ctx, t, webhook, admission.Validate, create); err != context.DeadlineExceeded { //nolint:errorlint // The engine explains only the bare error.
 		t.Errorf("error is %v", err)
 	}
 }
