@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
@@ -33,7 +34,7 @@ func Build(ctx context.Context, dir string, target Target) (string, []byte, erro
 	if err != nil {
 		return "", nil, err
 	}
-	if !hasGoFile(entries) {
+	if !slices.ContainsFunc(entries, func(entry os.DirEntry) bool { return strings.HasSuffix(entry.Name(), ".go") }) {
 		return "", nil, fmt.Errorf("%s has no Go files; start a plugin with `usher new`", dir)
 	}
 	work, err := os.MkdirTemp(dir, ".usher-build-*")
@@ -42,13 +43,8 @@ func Build(ctx context.Context, dir string, target Target) (string, []byte, erro
 	}
 	defer os.RemoveAll(work)
 	file, draft := filepath.Join(dir, string(target)), filepath.Join(work, string(target))
-	// Finding the last build in its way, the go command links only if it must.
-	last, err := os.ReadFile(file)
-	if err == nil && isProgram(last) {
-		if err := os.WriteFile(draft, last, 0o777); err != nil {
-			return "", nil, err
-		}
-	}
+	// The go command is not shown the last build. It would skip linking on the word
+	// of an ID in that file, however damaged the rest is.
 	if err := compile(ctx, dir, filepath.Join(filepath.Base(work), string(target)), target); err != nil {
 		return "", nil, err
 	}
@@ -56,9 +52,9 @@ func Build(ctx context.Context, dir string, target Target) (string, []byte, erro
 	switch {
 	case err != nil:
 		return "", nil, err
-	case !isProgram(built):
+	case bytes.HasPrefix(built, []byte("!<arch>")):
 		return "", nil, &CompileError{dir, "a plugin must be package main"}
-	case bytes.Equal(built, last):
+	case sameMode(file, draft) && holds(file, built):
 		return file, built, nil
 	}
 	return file, built, os.Rename(draft, file)
@@ -95,22 +91,13 @@ func relocate(output, dir string) string {
 	return strings.ReplaceAll("\n"+output, "\n./", "\n"+dir+"/")[1:]
 }
 
-func hasGoFile(entries []os.DirEntry) bool {
-	for _, entry := range entries {
-		if strings.HasSuffix(entry.Name(), ".go") {
-			return true
-		}
-	}
-	return false
+func sameMode(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	return errA == nil && errB == nil && infoA.Mode() == infoB.Mode()
 }
 
-// isProgram knows Wasm, ELF, Mach-O and PE files. The go command writes an
-// archive for any package but main, and will not overwrite what it did not write.
-func isProgram(content []byte) bool {
-	for _, magic := range []string{"\x00asm", "\x7fELF", "\xcf\xfa\xed\xfe", "MZ"} {
-		if bytes.HasPrefix(content, []byte(magic)) {
-			return true
-		}
-	}
-	return false
+func holds(file string, content []byte) bool {
+	held, err := os.ReadFile(file)
+	return err == nil && bytes.Equal(held, content)
 }

@@ -20,9 +20,9 @@ func TestBuildIsReproducibleAndLeavesAGoodFileAlone(t *testing.T) {
 		t.Errorf("the module has %d bytes; something heavy has crept into the SDK's core", len(first))
 	}
 	elsewhere := create(t)
-	must(0, fileSet{"plugin.wasm": []byte("damaged")}.write(elsewhere))
+	must(0, fileSet{"plugin.wasm": first[:len(first)/2]}.write(elsewhere))
 	if _, second, err := Build(t.Context(), elsewhere, Wasm); err != nil || !bytes.Equal(first, second) {
-		t.Errorf("a build in another folder differs; error %v", err)
+		t.Errorf("a build in another folder, over a module that was cut short, differs; error %v", err)
 	}
 
 	before, entries := must(os.Stat(file)), must(os.ReadDir(dir))
