@@ -71,7 +71,11 @@ func inspectedRule(rule admission.Rule) string {
 	}
 	for _, group := range rule.APIGroups {
 		for _, version := range rule.APIVersions {
-			versions = append(versions, strings.TrimPrefix(group+"/"+version, "/"))
+			if group == "" && version == "*" {
+				versions = append(versions, "core/*") // A bare * would read as every group.
+			} else {
+				versions = append(versions, strings.TrimPrefix(group+"/"+version, "/"))
+			}
 		}
 	}
 	text := strings.Join(operations, ", ") + " " + strings.Join(rule.Resources, ", ") + " in " + strings.Join(versions, ", ")
