@@ -61,6 +61,10 @@ func total(spec k8s.PodSpec, list func(k8s.ResourceRequirements) k8s.ResourceLis
 	for c := range spec.Containers().All() {
 		add(c, true)
 	}
-	maps.Insert(peak, list(spec.Resources()).All())
+	for resource, amount := range list(spec.Resources()).All() {
+		if resource == "cpu" || resource == "memory" {
+			peak[resource] = amount
+		}
+	}
 	return peak
 }

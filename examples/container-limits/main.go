@@ -17,14 +17,16 @@ type amounts = map[string]sdk.Quantity
 
 var (
 	defaultLimits, defaultRequests amounts
-	perContainer, perPod           bounds
+	perContainer, perPod, perClaim bounds
 )
+
+const claims = "persistentvolumeclaims"
 
 func init() {
 	sdk.Register(sdk.Plugin{
 		Name:        "container-limits",
-		Description: "Defaults and bounds the requests and limits of containers",
-		Rules:       sdk.Pods,
+		Description: "Defaults and bounds the requests and limits of containers, and the size of claims",
+		Rules:       slices.Concat(sdk.Pods, []sdk.Rule{{Resources: []string{claims}, SkipHousekeeping: true}}),
 		Settings: []sdk.Setting{
 			sdk.Optional("default", &defaultLimits, "a container's limits if it has none; else max"),
 			sdk.Optional("defaultRequest", &defaultRequests, "a container's requests if it has none; else default, else min"),
@@ -33,6 +35,8 @@ func init() {
 			sdk.Optional("maxLimitRequestRatio", &perContainer.ratio, "the most that a container's limit may be, as a multiple of its request"),
 			sdk.Optional("podMin", &perPod.min, "the least for a pod in all"),
 			sdk.Optional("podMax", &perPod.max, "the most for a pod in all"),
+			sdk.Optional("claimMin", &perClaim.min, "the least that a PersistentVolumeClaim may request"),
+			sdk.Optional("claimMax", &perClaim.max, "the most that it may request"),
 		},
 		Configure: configure,
 		Mutate:    mutate,
@@ -58,14 +62,16 @@ func configure() error {
 	return nil
 }
 
-// applies leaves out updates that cannot change resources, and pods on their way out.
+// applies leaves out updates that cannot change resources, and objects on their way out.
 func applies(req *sdk.Request) bool {
-	return (req.Operation() == sdk.Create || req.SubResource() == "resize") &&
-		!k8s.Pod(req.Object).Metadata().HasDeletionTimestamp()
+	return (req.Operation() == sdk.Create || req.SubResource() == "resize" || isClaim(req)) &&
+		!k8s.Object(req.Object).Metadata().HasDeletionTimestamp()
 }
 
+func isClaim(req *sdk.Request) bool { return req.Resource().Resource == claims }
+
 func mutate(req *sdk.Request) {
-	if !applies(req) {
+	if !applies(req) || isClaim(req) {
 		return
 	}
 	pod := k8s.Pod(req.Object)
@@ -90,10 +96,28 @@ func mutate(req *sdk.Request) {
 }
 
 func validate(req *sdk.Request) {
-	if !applies(req) {
-		return
+	switch {
+	case !applies(req):
+	case isClaim(req):
+		validateClaim(req, k8s.PersistentVolumeClaim(req.Object).Spec().Resources().Requests())
+	default:
+		validatePod(req, k8s.Pod(req.Object).Spec())
 	}
-	spec := k8s.Pod(req.Object).Spec()
+}
+
+// validateClaim holds the request to both bounds, since a claim's limit means nothing.
+func validateClaim(req *sdk.Request, requests k8s.ResourceList) {
+	for _, resource := range slices.Sorted(maps.Keys(overlay(perClaim.min, perClaim.max))) {
+		path, amount := requests.Get(resource).Path(), requests.Quantity(resource)
+		if least, bounded := perClaim.min[resource]; bounded && amount.Cmp(least) < 0 {
+			req.Deny(path, "must be at least "+least.String())
+		} else if most, bounded := perClaim.max[resource]; bounded && (!requests.Has(resource) || amount.Cmp(most) > 0) {
+			req.Deny(path, "must be set, and at most "+most.String())
+		}
+	}
+}
+
+func validatePod(req *sdk.Request, spec k8s.PodSpec) {
 	for c := range spec.InitAndAppContainers() {
 		resources := c.Resources()
 		requests, limits := maps.Collect(resources.Requests().All()), maps.Collect(resources.Limits().All())

@@ -12,3 +12,5 @@ spec:
     max: {cpu: "4", memory: 8Gi}
     maxLimitRequestRatio: {memory: "4"}
     podMax: {cpu: "8"}
+    claimMin: {storage: 1Gi}
+    claimMax: {storage: 500Gi}

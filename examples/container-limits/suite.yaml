@@ -107,3 +107,23 @@ cases:
       spec: {resources: {limits: {cpu: 9}}}
     expect:
       message: 'the pod in all'
+
+  - name: leaves a claim at its bound
+    object: claim.yaml
+    expect:
+      unchanged: true
+
+  - name: denies a small claim
+    object: claim.yaml
+    patch:
+      spec: {resources: {requests: {storage: 1G}}}
+    expect:
+      message: 'spec.resources.requests.storage: must be at least 1Gi'
+
+  - name: denies growing a claim past its bound
+    operation: UPDATE
+    object: claim.yaml
+    patch:
+      spec: {resources: {requests: {storage: 1Ti}}}
+    expect:
+      message: 'at most 500Gi'
