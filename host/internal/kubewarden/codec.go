@@ -90,6 +90,9 @@ func (v *verdict) apply(phase admission.Phase, req *admission.Request, unsupport
 		resp.Deny("", "the policy changed the object, which it may not do while validating; to let it, set spec.phase to Mutate")
 	}
 	resp.Warnings = append(resp.Warnings, v.Warnings...)
+	if unsupported != nil && *v.Accepted {
+		resp.Warnings = append(resp.Warnings, unsupported.Error())
+	}
 	for key, value := range v.Audit {
 		resp.Annotate(key, value)
 	}

@@ -224,6 +224,8 @@ func (s subject) testLookups(t *testing.T) {
 		calls = append(calls, fmt.Sprintf(`{"namespace":"kubernetes","operation":%q,"payload":%s}`, test.operation, test.payload))
 		want = append(want, test.want)
 	}
+	// The policy accepts all the same, so usher itself names the call that it lacks.
+	want = append(want, `usher does not support the host call "kubewarden/kubernetes/namespaces"`)
 	resp, err := follow(t, module, `{"calls":[`+strings.Join(calls, ",")+`]}`)
 	if diff := cmp.Diff(want, resp.Warnings); err != nil || diff != "" {
 		t.Error(err, diff)
