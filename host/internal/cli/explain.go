@@ -142,32 +142,3 @@ func (s *session) explainOne(ctx context.Context, req *admission.Request, review
 	}
 	return parts, nil
 }
-
-// assumeInstalled lays a built-in's default objects over a cluster that does not
-// serve their kind yet, as `usher install` would add them. It reports whether it did.
-func (a *app) assumeInstalled(ctx context.Context, s *session, flags *sourceFlags) (assumed bool, err error) {
-	if s.cluster == nil {
-		return false, nil
-	}
-	if _, err := a.defaultObjects(flags.defaults); err != nil {
-		return false, err
-	}
-	for _, builtin := range a.catalog.Builtins {
-		if builtin.Defaults == nil {
-			continue
-		}
-		objects, err := builtin.Defaults(admission.DefaultSet(flags.defaults))
-		if err != nil {
-			return false, err
-		}
-		// The first object is of the built-in's own kind. Any other error will be met again.
-		if len(objects) == 0 {
-			continue
-		} else if _, err := s.env.State.List(ctx, objects[0].Kind, ""); errors.Is(err, admission.ErrKindNotServed) {
-			a.logger.Info("the cluster does not serve this kind, so the defaults are assumed", "kind", objects[0].Kind.Kind, "defaults", flags.defaults)
-			s.overlay.Put(objects...)
-			assumed = true
-		}
-	}
-	return assumed, nil
-}

@@ -14,7 +14,8 @@ import (
 	"k8s.io/apimachinery/pkg/api/resource"
 
 	"github.com/usher-admission/usher/host/admission"
-	"github.com/usher-admission/usher/host/internal/loader"
+	"github.com/usher-admission/usher/host/internal/offline"
+	"github.com/usher-admission/usher/host/internal/wasm"
 )
 
 // sourceFlags say where policies and state come from. A command registers those
@@ -48,7 +49,7 @@ func (f *sourceFlags) registerState(cmd *cobra.Command) {
 func (f *sourceFlags) registerModules(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.cacheDir, "cache-dir", "", "folder for compiled code and pulled modules (default: $USHER_CACHE_DIR, or usher in the user's cache folder)")
-	f.limits.module, f.limits.reply, f.limits.log = loader.DefaultModuleBytes, 8<<20, 64<<10
+	f.limits.module, f.limits.reply, f.limits.log = wasm.DefaultModuleBytes, wasm.DefaultReplyBytes, wasm.DefaultLogBytes
 	flags.Var(&f.limits.module, "max-module-bytes", "largest Wasm module")
 	flags.Var(&f.limits.reply, "max-reply-bytes", "largest reply from a plugin or webhook")
 	flags.Var(&f.limits.log, "max-log-bytes", "most that a plugin may log in one call")
@@ -72,9 +73,6 @@ type requesterFlags struct {
 	groups        []string
 }
 
-// defaultRequester has no grants of its own.
-const defaultRequester = "usher:user"
-
 func (f *requesterFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVarP(&f.namespace, "namespace", "n", "", `namespace, where a manifest names none (default "default")`)
@@ -83,7 +81,7 @@ func (f *requesterFlags) register(cmd *cobra.Command) {
 }
 
 func (f *requesterFlags) user() admission.User {
-	return admission.Impersonate(cmp.Or(f.as, defaultRequester), f.groups...)
+	return admission.Impersonate(cmp.Or(f.as, offline.DefaultUser().Name), f.groups...)
 }
 
 // outputFlag is -o. Its first choice is the default.

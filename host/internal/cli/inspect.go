@@ -91,7 +91,7 @@ func (a *app) inspect(ctx context.Context, module string, flags *sourceFlags) (i
 }
 
 func (a *app) inspectBuiltin(builtin admission.Builtin) (inspection, error) {
-	module, err := builtin.New(admission.Config{Environment: a.fileEnvironment(memstate.New()), Policy: builtin.Name})
+	module, err := builtin.New(admission.Config{Environment: a.withAuthorizer(fileEnvironment(memstate.New())), Policy: builtin.Name})
 	if err != nil {
 		return inspection{}, err
 	}

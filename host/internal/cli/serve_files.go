@@ -29,7 +29,7 @@ func (a *app) fileBackend(flags *sourceFlags) (*backend, error) {
 
 	var policyFiles *loader.FileSet
 	return &backend{
-		env: a.fileEnvironment(state),
+		env: a.withAuthorizer(fileEnvironment(state)),
 		start: func(ctx context.Context, h *serving) error {
 			if len(flags.policies) > 0 {
 				policyFiles = h.fileSet(flags.policies)

@@ -1,12 +1,8 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
-
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/engine"
@@ -36,7 +32,7 @@ func (a *app) openState(ctx context.Context, flags *sourceFlags) (s *session, er
 	s = &session{}
 	if !flags.kube.given() {
 		s.files, err = a.loadFiles(flags)
-		s.env = a.fileEnvironment(s.files)
+		s.env = fileEnvironment(s.files)
 	} else if len(flags.state) > 0 {
 		err = errStateAndCluster
 	} else if s.cluster, err = a.viewCluster(ctx, &flags.kube); err == nil {
@@ -96,49 +92,8 @@ func (a *app) loaderOptions(flags *sourceFlags) loader.Options {
 	}
 }
 
-// builtinPolicies run each built-in with its default settings.
-func (a *app) builtinPolicies() []*policy.Policy {
-	var definitions []*policy.Policy
-	for _, builtin := range a.catalog.Builtins {
-		definitions = append(definitions, &policy.Policy{
-			TypeMeta:   metav1.TypeMeta{APIVersion: policy.Kind.APIVersion, Kind: policy.Kind.Kind},
-			ObjectMeta: metav1.ObjectMeta{Name: builtin.Name},
-			Spec:       policy.Spec{Module: policy.Module{Builtin: builtin.Name}},
-		})
-	}
-	return definitions
-}
-
-func (a *app) loadFiles(flags *sourceFlags) (*filestate.State, error) {
-	defaults, err := a.defaultObjects(flags.defaults)
-	if err != nil {
-		return nil, err
-	}
-	return filestate.Load(flags.state, defaults)
-}
-
-// defaultObjects returns what a freshly installed cluster holds.
-func (a *app) defaultObjects(name string) ([]*admission.Object, error) {
-	set := cmp.Or(admission.DefaultSet(name), admission.OpenShift4)
-	if set != admission.OpenShift4 && set != admission.OpenShift3 && set != admission.NoDefaults {
-		return nil, fmt.Errorf("the defaults are %q; they must be %s, %s or %s", name, admission.OpenShift4, admission.OpenShift3, admission.NoDefaults)
-	}
-	var all []*admission.Object
-	for _, builtin := range a.catalog.Builtins {
-		if builtin.Defaults == nil {
-			continue
-		}
-		objects, err := builtin.Defaults(set)
-		if err != nil {
-			return nil, fmt.Errorf("the defaults of %s: %w", builtin.Name, err)
-		}
-		all = append(all, objects...)
-	}
-	return all, nil
-}
-
-func (a *app) fileEnvironment(state admission.State) admission.Environment {
-	return a.withAuthorizer(admission.Environment{State: state, FileState: true, Namespace: install.DefaultNamespace})
+func fileEnvironment(state admission.State) admission.Environment {
+	return admission.Environment{State: state, FileState: true, Namespace: install.DefaultNamespace}
 }
 
 func (a *app) withAuthorizer(env admission.Environment) admission.Environment {
