@@ -8,8 +8,6 @@ import (
 	"time"
 
 	"github.com/usher-admission/usher/host/admission"
-	"github.com/usher-admission/usher/sdk/jsonedit"
-	"github.com/usher-admission/usher/sdk/jsontree"
 )
 
 // ErrOverloaded is the fault of a policy that was not run for want of capacity.
@@ -98,35 +96,6 @@ func (c *call) callModule(req *admission.Request) error {
 		return errors.New("it made edits while validating")
 	}
 	return nil
-}
-
-// applyEdits returns nil if the edits change nothing.
-func applyEdits(req *admission.Request, edits []jsonedit.Edit) (*admission.Request, error) {
-	if len(edits) == 0 {
-		return nil, nil
-	}
-	if !req.Object.Exists() || req.Operation == admission.Delete {
-		return nil, fmt.Errorf("it made edits, but a %s request has no object to change", req.Operation)
-	}
-	object, err := jsonedit.Apply(req.Object, edits)
-	if err != nil {
-		return nil, err
-	}
-	edited, err := req.WithObject(object)
-	if err != nil {
-		return nil, fmt.Errorf("its edits leave no valid object: %w", err)
-	}
-	if jsontree.Equal(req.Object, edited.Object) {
-		return nil, nil
-	}
-	// The API server could not decode the result, and answers that with a 500
-	// even under failurePolicy: Ignore.
-	for _, field := range []string{"apiVersion", "kind"} {
-		if !jsontree.Equal(req.Object.Get(field), edited.Object.Get(field)) {
-			return nil, fmt.Errorf("its edits change the object's %s", field)
-		}
-	}
-	return edited, nil
 }
 
 type timeoutError struct {

@@ -4,77 +4,87 @@ import (
 	"slices"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/internal/workload"
 )
 
-// mutate runs the mutators in order and reports whether the request may go on.
+// mutate runs the mutators and reports whether the request may go on.
 func (r *run) mutate() bool {
-	goOn, stale := r.mutateOnce()
-	if goOn && stale && (r.bothPhases || r.template) {
-		return r.reinvoke()
+	if !r.mutateGroup(Open, r.invoke) {
+		return false
 	}
-	return goOn
+	afterOpen := r.subject.Request()
+	if !r.mutateGroup(Closed, r.invoke) {
+		return false
+	}
+	afterClosed := r.subject.Request()
+	if !r.playsAPIServer() || afterClosed == afterOpen {
+		return true
+	}
+	// An API server calls a webhook once more if a later one changed the object.
+	return r.mutateGroup(Open, r.reinvoke) && (r.subject.Request() == afterClosed || r.mutateGroup(Closed, r.reinvoke))
 }
 
-// mutateOnce also reports whether a closed mutator changed what an open one saw.
-func (r *run) mutateOnce() (goOn, stale bool) {
-	openRan := false
-	for _, p := range r.plan().mutators {
-		// A template's pod is shaped by every mutator, whoever is judging it.
-		selected, enforces := r.selects(p), p.Definition.Spec.Enforces()
-		if !selected && (!r.template || !enforces) {
-			continue
-		}
-		// Its validation rehearses the mutation, and would say all this again.
-		if !enforces && p.Validates && (r.bothPhases || r.template) {
-			continue
-		}
-		c := call{Outcome: new(r.newOutcome(p, admission.Mutate))}
-		r.execute(&c, r.elapsed())
-		if !c.matched {
-			continue
-		}
-		if selected {
-			r.verdict.Outcomes = append(r.verdict.Outcomes, *c.Outcome)
-		}
-		if c.Refuses() && !r.thorough {
-			return false, false
-		}
-		if c.edited != nil && enforces {
-			r.see(c.edited)
-			stale = stale || openRan && p.Group() == Closed
-		}
-		openRan = openRan || enforces && p.Group() == Open
-	}
-	return true, stale
-}
+// playsAPIServer says that the run stands for all of a cluster's calls, and so
+// for what the API server does between them.
+func (r *run) playsAPIServer() bool { return r.bothPhases || r.template }
 
-// reinvoke stands in for an API server's second pass: it calls the open mutators
-// again, and then the closed ones if that changed the object.
-func (r *run) reinvoke() bool {
+// mutateGroup gives each mutator of a group its turn, as one webhook call does.
+// A turn returns nil if the policy did not run.
+func (r *run) mutateGroup(group Group, turn func(*Policy) *call) bool {
 	before := r.subject.Request()
 	for _, p := range r.plan().mutators {
-		if p.Group() == Closed && r.subject.Request() == before {
-			break
-		}
-		earlier := slices.IndexFunc(r.verdict.Outcomes, func(o Outcome) bool { return o.Policy == p })
-		if !p.Definition.Spec.Enforces() || r.objectedAlready(p) || earlier >= 0 && r.verdict.Outcomes[earlier].Fault != nil {
+		if p.Group() != group {
 			continue
 		}
-		c := call{Outcome: new(r.newOutcome(p, admission.Mutate))}
-		r.execute(&c, r.elapsed())
-		// A policy keeps one outcome, unless it has something new to object to.
-		if earlier >= 0 && c.Fault == nil && len(c.Denials) == 0 {
-			first := &r.verdict.Outcomes[earlier]
-			first.Changed, first.Warnings = first.Changed || c.Changed, slices.Concat(first.Warnings, c.Warnings)
-		} else if c.matched && r.selects(p) {
-			r.verdict.Outcomes = append(r.verdict.Outcomes, *c.Outcome)
-		}
-		if c.Refuses() && !r.thorough {
+		switch c := turn(p); {
+		case c == nil:
+		case c.Refuses() && !r.thorough:
 			return false
-		}
-		if c.edited != nil {
+		case c.edited != nil && p.Definition.Spec.Enforces():
 			r.see(c.edited)
 		}
 	}
+	if after := r.subject.Request(); after != before && r.playsAPIServer() {
+		r.see(workload.DefaultAdditions(before, after))
+	}
 	return true
+}
+
+func (r *run) invoke(p *Policy) *call {
+	// A template's pod is shaped by every mutator, whoever is judging it.
+	selected, enforces := r.selects(p), p.Definition.Spec.Enforces()
+	if !selected && (!r.template || !enforces) {
+		return nil
+	}
+	// Its validation rehearses the mutation, and would say all this again.
+	if !enforces && p.Validates && r.playsAPIServer() {
+		return nil
+	}
+	c := r.callMutator(p)
+	if c.matched && selected {
+		r.verdict.Outcomes = append(r.verdict.Outcomes, *c.Outcome)
+	}
+	return c
+}
+
+func (r *run) reinvoke(p *Policy) *call {
+	earlier := slices.IndexFunc(r.verdict.Outcomes, func(o Outcome) bool { return o.Policy == p })
+	if !p.Definition.Spec.Enforces() || r.objectedAlready(p) || earlier >= 0 && r.verdict.Outcomes[earlier].Fault != nil {
+		return nil
+	}
+	c := r.callMutator(p)
+	// A policy keeps one outcome, unless it has something new to object to.
+	if earlier >= 0 && c.Fault == nil && len(c.Denials) == 0 {
+		first := &r.verdict.Outcomes[earlier]
+		first.Changed, first.Warnings = first.Changed || c.Changed, slices.Concat(first.Warnings, c.Warnings)
+	} else if c.matched && r.selects(p) {
+		r.verdict.Outcomes = append(r.verdict.Outcomes, *c.Outcome)
+	}
+	return c
+}
+
+func (r *run) callMutator(p *Policy) *call {
+	c := &call{Outcome: new(r.newOutcome(p, admission.Mutate))}
+	r.execute(c, r.elapsed())
+	return c
 }

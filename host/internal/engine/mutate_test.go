@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/usher-admission/usher/host/admission"
+	"github.com/usher-admission/usher/host/admission/admissiontest"
 	"github.com/usher-admission/usher/host/internal/engine"
 	"github.com/usher-admission/usher/host/internal/enginetest"
 	"github.com/usher-admission/usher/sdk/jsontree"
@@ -79,7 +80,11 @@ func TestABadEditIsAFaultAndDropsItsFellows(t *testing.T) {
 		`set  [1]`:                         "must be of type object",
 		`set  null`:                        "request.object is missing",
 		`set /kind "Secret"`:               "change the object's kind",
-		`set /a {`:                         "invalid JSON",
+		`set /metadata/labels/n 5`:         "metadata.labels.n: must be a string",
+		`set /spec/containers "x"`:         "spec.containers: must be a list",
+		`append /spec/containers {"ports":[{"hostPort":"80"}]}`: "spec.containers[1].ports[0].hostPort: must be a whole number",
+		`set /spec/containers/0/resources/limits/cpu "lots"`:    "limits.cpu: must be a quantity",
+		`set /a {`: "invalid JSON",
 	} {
 		req := captured(t, "pods-create")
 		broken := editor(`set /metadata/labels/dropped "x"`, bad)
@@ -93,6 +98,21 @@ func TestABadEditIsAFaultAndDropsItsFellows(t *testing.T) {
 		if verdict.Allowed || verdict.Patch != nil || verdict.Refusals()[0].Status() != 500 {
 			t.Errorf("%s: a closed policy's bad edit was not refused", bad)
 		}
+	}
+}
+
+func TestAPolicyIsNotBlamedForUnknownFieldsOrForWhatItWasSent(t *testing.T) {
+	req := pod(t, `"metadata":{"name":"p"},"spec":{"priority":"high","containers":[{"name":7}]}`)
+	verdict := admit(t, mutate, req, enginetest.Policy(t, "p", "phase: Mutate",
+		editor(`set /spec/newer [1]`, `set /spec/containers/0/securityContext {"newer":{}}`, `set /spec/hostname null`)))
+	expect(t, "complaints", said(verdict), "")
+	expect(t, "the new field", string(stored(t, req, verdict).Find("/spec/newer").Raw()), "[1]")
+}
+
+func TestOnlyACustomResourcesMetadataHasATypeToBreak(t *testing.T) {
+	req := admissiontest.Case{Namespace: "shop", Object: `{apiVersion: example.com/v1, kind: Pod, metadata: {name: p}, spec: {containers: []}}`}.Request(t)
+	for edit, allowed := range map[string]bool{`set /spec/containers "x"`: true, `set /metadata/annotations/a true`: false} {
+		expect(t, edit, admit(t, mutate, req, enginetest.Policy(t, "p", "phase: Mutate", editor(edit))).Allowed, allowed)
 	}
 }
 

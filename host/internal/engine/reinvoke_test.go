@@ -32,3 +32,22 @@ func TestOpenMutatorsSeeWhatClosedOnesAdd(t *testing.T) {
 	expect(t, "the sidecar's default", stored(t, req, verdict).Find("/spec/containers/1/workingDir").String(), "/")
 	expect(t, "outcomes", ran(verdict), "defaulter injector")
 }
+
+func TestValidatorsSeeTheAPIDefaultsOfWhatMutatorsAdd(t *testing.T) {
+	const sidecar = `[{"name":"proxy","image":"proxy:1","ports":[{"containerPort":80}]}]`
+	injector := enginetest.Policy(t, "injector", "phase: Mutate, "+podRules, editor(`set /spec/containers `+sidecar))
+	e := newEngine(t, injector, enginetest.Policy(t, "ports", "phase: Validate, "+podRules,
+		enginetest.Func(func(_ context.Context, req *admission.Request, resp *admission.Response) error {
+			if port := req.Object.Find("/spec/containers/0/ports/0/hostPort"); port.Exists() {
+				resp.Deny(port.Path(), "no host ports")
+			}
+			return nil
+		})))
+	req := pod(t, `"metadata":{"name":"p"},"spec":{"hostNetwork":true,"serviceAccountName":"default"}`)
+	expect(t, "offline", said(e.Review(t.Context(), req)), `refused: policy "ports": spec.containers[0].ports[0].hostPort: no host ports`)
+	expect(t, "the server's patch", string(stored(t, req, admit(t, mutate, req, injector)).Find("/spec/containers").Raw()), sidecar)
+
+	// Putting back the sidecar without its defaults is no change.
+	once := newEngine(t, injector).Review(t.Context(), req).Request
+	expect(t, "a second patch", string(newEngine(t, injector).Review(t.Context(), once).Patch), "")
+}

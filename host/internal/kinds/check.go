@@ -77,6 +77,16 @@ func (t Type) Problems(d manifest.Document) []manifest.Problem {
 	return problems
 }
 
+// CheckChanges returns the first value that is new since before, and that the API
+// server could not decode. Of a kind whose fields are unknown, only the metadata
+// is checked.
+func (t Type) CheckChanges(before, after jsontree.Value) error {
+	if t.shape == nil {
+		return manifest.CheckChanges(before, after, reflect.TypeFor[metav1.PartialObjectMetadata]())
+	}
+	return manifest.CheckChanges(before, after, t.shape)
+}
+
 // MayBeNewer reports whether an unknown field is probably just newer than usher:
 // an API server has stored the object, and the field resembles no known one.
 func MayBeNewer(d manifest.Document, problem manifest.Problem) bool {

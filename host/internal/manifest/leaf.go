@@ -23,9 +23,15 @@ var ownFormats = map[reflect.Type]string{
 	reflect.TypeFor[intstr.IntOrString](): "a whole number or a string",
 }
 
+func parsesItself(shape reflect.Type) bool {
+	// Unlike reflect's Implements, an assertion remembers its answer.
+	_, ok := reflect.Zero(reflect.PointerTo(shape)).Interface().(json.Unmarshaler)
+	return ok
+}
+
 // checkLeaf says what is wrong with a value, if its type has no parts to visit.
 func checkLeaf(value jsontree.Value, shape reflect.Type) (complaint string, isLeaf bool) {
-	if reflect.PointerTo(shape).Implements(reflect.TypeFor[json.Unmarshaler]()) {
+	if parsesItself(shape) {
 		err := json.Unmarshal(value.Raw(), reflect.New(shape).Interface())
 		if err == nil {
 			return "", true

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strings"
 
+	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/sdk/jsonedit"
 	"github.com/usher-admission/usher/sdk/jsontree"
 )
@@ -13,11 +14,34 @@ import (
 // requests from limits, pull policies, port protocols, and emptyDir for a volume
 // with no source.
 func ApplyPodDefaults(pod jsontree.Value) ([]byte, error) {
+	return jsonedit.Apply(pod, missingDefaults(pod))
+}
+
+// DefaultAdditions returns after, with those defaults in what mutators have added
+// to a pod since before, as the API server applies them after each webhook. A pod
+// that lacked them already is from a review written by hand, and is left so.
+func DefaultAdditions(before, after *admission.Request) *admission.Request {
+	if after.Kind.Group != "" || after.Kind.Kind != "Pod" || len(missingDefaults(before.Object)) > 0 {
+		return after
+	}
+	edits := missingDefaults(after.Object)
+	if len(edits) == 0 {
+		return after
+	}
+	// These fail only for a pod that no API server would take.
+	if pod, err := jsonedit.Apply(after.Object, edits); err == nil {
+		if defaulted, err := after.WithObject(pod); err == nil {
+			return defaulted
+		}
+	}
+	return after
+}
+
+func missingDefaults(pod jsontree.Value) (edits defaults) {
 	spec := pod.Get("spec")
 	if spec.Kind() != jsontree.Object {
-		return pod.Raw(), nil
+		return nil
 	}
-	var edits defaults
 	if account := spec.Get("serviceAccountName"); account.Borrow() == "" {
 		edits.setString(account, cmp.Or(spec.Get("serviceAccount").Borrow(), "default"))
 	}
@@ -31,7 +55,7 @@ func ApplyPodDefaults(pod jsontree.Value) ([]byte, error) {
 			edits.set(volume.Get("emptyDir"), []byte("{}"))
 		}
 	}
-	return jsonedit.Apply(pod, edits)
+	return edits
 }
 
 type defaults []jsonedit.Edit
