@@ -15,7 +15,7 @@ import (
 
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/offline"
-	"github.com/usher-admission/usher/host/internal/wasm"
+	"github.com/usher-admission/usher/host/internal/policy"
 )
 
 // sourceFlags say where policies and state come from. A command registers those
@@ -49,7 +49,7 @@ func (f *sourceFlags) registerState(cmd *cobra.Command) {
 func (f *sourceFlags) registerModules(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.cacheDir, "cache-dir", "", "folder for compiled code and pulled modules (default: $USHER_CACHE_DIR, or usher in the user's cache folder)")
-	f.limits.module, f.limits.reply, f.limits.log = wasm.DefaultModuleBytes, wasm.DefaultReplyBytes, wasm.DefaultLogBytes
+	f.limits.module, f.limits.reply, f.limits.log = policy.DefaultModuleBytes, policy.DefaultReplyBytes, policy.DefaultLogBytes
 	flags.Var(&f.limits.module, "max-module-bytes", "largest Wasm module")
 	flags.Var(&f.limits.reply, "max-reply-bytes", "largest reply from a plugin or webhook")
 	flags.Var(&f.limits.log, "max-log-bytes", "most that a plugin may log in one call")

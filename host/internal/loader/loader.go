@@ -22,9 +22,6 @@ import (
 // Limits bound every module. Zero means the default.
 type Limits struct{ ModuleBytes, ReplyBytes, LogBytes int }
 
-// DefaultModuleBytes is the default for the largest module file.
-const DefaultModuleBytes = 64 << 20
-
 // Options configure a Loader.
 type Options struct {
 	Catalog admission.Catalog
@@ -47,7 +44,7 @@ type Loader struct {
 // New returns a loader.
 func New(options Options) *Loader {
 	if options.Limits.ModuleBytes == 0 {
-		options.Limits.ModuleBytes = DefaultModuleBytes
+		options.Limits.ModuleBytes = policy.DefaultModuleBytes
 	}
 	return &Loader{options: options}
 }

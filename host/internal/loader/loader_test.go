@@ -127,11 +127,11 @@ func TestModuleFilesAreBoundedAndPinned(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "m.wasm")
 	must(t, os.WriteFile(file, nil, 0o600))
 	l := New(Options{})
-	must(t, os.Truncate(file, DefaultModuleBytes))
-	if code, err := l.ReadModule(file); err != nil || len(code) != DefaultModuleBytes {
+	must(t, os.Truncate(file, policy.DefaultModuleBytes))
+	if code, err := l.ReadModule(file); err != nil || len(code) != policy.DefaultModuleBytes {
 		t.Errorf("at the limit: %v", err)
 	}
-	must(t, os.Truncate(file, DefaultModuleBytes+1))
+	must(t, os.Truncate(file, policy.DefaultModuleBytes+1))
 	if _, err := l.ReadModule(file); !strings.Contains(fmt.Sprint(err), "--max-module-bytes") {
 		t.Errorf("over the limit: %v", err)
 	}

@@ -163,6 +163,14 @@ const (
 	DefaultMemory  = 128 << 20
 )
 
+// The defaults of the limits that the host sets for every module: on its file, and
+// on what one call may reply and log.
+const (
+	DefaultModuleBytes = 64 << 20
+	DefaultReplyBytes  = 8 << 20
+	DefaultLogBytes    = 64 << 10
+)
+
 // Enforces reports whether the policy denies and mutates, or only reports.
 func (s *Spec) Enforces() bool { return s.Mode == "" || s.Mode == Enforce }
 

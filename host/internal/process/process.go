@@ -29,18 +29,14 @@ type Settings struct {
 	ReplyBytes, LogBytes int
 }
 
-const (
-	defaultReplyBytes = 8 << 20
-	defaultLogBytes   = 64 << 10
-	// startTimeout bounds each of the handshake, describe and configure, where a
-	// plugin may be connecting to its own backend.
-	startTimeout = 30 * time.Second
-)
+// startTimeout bounds each of the handshake, describe and configure, where a
+// plugin may be connecting to its own backend.
+const startTimeout = 30 * time.Second
 
 func (s Settings) withDefaults() *Settings {
 	s.Timeout = cmp.Or(s.Timeout, policy.DefaultTimeout)
-	s.ReplyBytes = cmp.Or(s.ReplyBytes, defaultReplyBytes)
-	s.LogBytes = cmp.Or(s.LogBytes, defaultLogBytes)
+	s.ReplyBytes = cmp.Or(s.ReplyBytes, policy.DefaultReplyBytes)
+	s.LogBytes = cmp.Or(s.LogBytes, policy.DefaultLogBytes)
 	s.Logger = cmp.Or(s.Logger, slog.New(slog.DiscardHandler))
 	if len(s.Settings) == 0 {
 		s.Settings = []byte("{}")

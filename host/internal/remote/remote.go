@@ -20,8 +20,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/policy"
 )
 
-const defaultReplyBytes = 8 << 20
-
 // Settings are what the host adds to a policy's webhook.
 type Settings struct {
 	// Policy is the policy's name.
@@ -53,7 +51,7 @@ func New(webhook policy.Webhook, settings Settings) (admission.Module, error) {
 			return nil, errors.New("webhook.caBundle holds no PEM certificate")
 		}
 	}
-	settings.ReplyBytes = cmp.Or(settings.ReplyBytes, defaultReplyBytes)
+	settings.ReplyBytes = cmp.Or(settings.ReplyBytes, policy.DefaultReplyBytes)
 	// Reviews hold Secrets, so they go to this URL alone: through no proxy that
 	// the environment names, and after no redirect.
 	return &module{url: webhook.URL, version: version, settings: settings, client: &http.Client{

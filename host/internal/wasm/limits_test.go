@@ -21,11 +21,11 @@ func TestLimitsJustUnderAndOver(t *testing.T) {
 		"memory": {policy.DefaultMemory >> 16, func(pages int) plugin {
 			return plugin{Admit: fmt.Sprintf("i32.const %d memory.size i32.sub memory.grow drop", pages)}
 		}, "out of memory at the limit of 128 MiB"},
-		"reply": {wasm.DefaultReplyBytes, func(size int) plugin {
+		"reply": {policy.DefaultReplyBytes, func(size int) plugin {
 			return plugin{Module: extras{Pages: 160}, Admit: fmt.Sprintf(`i32.const 1048576 i32.const 32 i32.const %d memory.fill
 				i32.const 1048576 i32.const 539000187 i32.store 0`, size) + testguest.Return(1<<20, size)} // "{}  "
 		}, "larger than the limit of 8 MiB"},
-		"log": {wasm.DefaultLogBytes, func(size int) plugin {
+		"log": {policy.DefaultLogBytes, func(size int) plugin {
 			return plugin{Admit: fmt.Sprintf("i32.const 1 i32.const 0 i32.const 1000 call $log i32.const 1 i32.const 0 i32.const %d call $log", size-1000)}
 		}, "logged more than the limit of 64 KiB"},
 		"table": {rewrite.MaxTableEntries, func(entries int) plugin {

@@ -16,13 +16,6 @@ import (
 	"github.com/usher-admission/usher/host/internal/sandbox"
 )
 
-// The defaults of Options.
-const (
-	DefaultModuleBytes = 64 << 20
-	DefaultReplyBytes  = 8 << 20
-	DefaultLogBytes    = 64 << 10
-)
-
 // Inspect's limits are generous, since there is no policy to raise them.
 const (
 	inspectTimeout = 10 * time.Second
@@ -69,9 +62,9 @@ func NewRuntime(options Options) (*Runtime, error) {
 	if min(options.ModuleBytes, options.ReplyBytes, options.LogBytes) < 0 {
 		return nil, errors.New("the limits on a module, a reply and a log cannot be negative")
 	}
-	options.ModuleBytes = cmp.Or(options.ModuleBytes, DefaultModuleBytes)
-	options.ReplyBytes = cmp.Or(options.ReplyBytes, DefaultReplyBytes)
-	options.LogBytes = cmp.Or(options.LogBytes, DefaultLogBytes)
+	options.ModuleBytes = cmp.Or(options.ModuleBytes, policy.DefaultModuleBytes)
+	options.ReplyBytes = cmp.Or(options.ReplyBytes, policy.DefaultReplyBytes)
+	options.LogBytes = cmp.Or(options.LogBytes, policy.DefaultLogBytes)
 	if options.Logger == nil {
 		options.Logger = slog.New(slog.DiscardHandler)
 	}
