@@ -76,7 +76,8 @@ func TestEveryKindOfEndpointGetsTheSpans(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			url, received := startCollector(t, test.secure)
-			traces, err := NewTraces(t.Context(), TraceOptions{Endpoint: url + test.path, Protocol: test.protocol, Ratio: 1, Logger: slog.New(slog.DiscardHandler)})
+			// With a ratio of 0, the spans are sent only because the caller's are.
+			traces, err := NewTraces(t.Context(), TraceOptions{Endpoint: url + test.path, Protocol: test.protocol, Logger: slog.New(slog.DiscardHandler)})
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -85,8 +86,14 @@ func TestEveryKindOfEndpointGetsTheSpans(t *testing.T) {
 			if err := traces.Close(t.Context()); err != nil || len(received) == 0 {
 				t.Fatal("nothing was sent: ", err)
 			}
-			if got := <-received; got.path != test.want || !strings.Contains(got.body, "policy denier") {
-				t.Errorf("%s got %q, want the spans at %s", got.path, got.body, test.want)
+			got := <-received
+			if got.path != test.want || strings.Contains(got.body, password) {
+				t.Errorf("%s got %q, want the spans at %s and none of the Secret's data", got.path, got.body, test.want)
+			}
+			for _, want := range []string{strings.Repeat("A", 16), "policy denier", "policy crasher", "secrets"} {
+				if !strings.Contains(got.body, want) {
+					t.Errorf("the export lacks %q", want)
+				}
 			}
 		})
 	}
