@@ -20,13 +20,12 @@ import (
 	"oras.land/oras-go/v2/registry/remote"
 	"oras.land/oras-go/v2/registry/remote/auth"
 	"oras.land/oras-go/v2/registry/remote/retry"
+
+	"github.com/usher-admission/usher/host/internal/policy"
 )
 
-const (
-	defaultMaxBytes = 64 << 20
-	// answerTimeout is how long a registry may take to connect or start a reply.
-	answerTimeout = 30 * time.Second
-)
+// answerTimeout is how long a registry may take to connect or start a reply.
+const answerTimeout = 30 * time.Second
 
 // Options configure a pull or a push.
 type Options struct {
@@ -41,7 +40,7 @@ type Options struct {
 }
 
 func (o Options) withDefaults() Options {
-	o.MaxBytes = cmp.Or(o.MaxBytes, defaultMaxBytes)
+	o.MaxBytes = cmp.Or(o.MaxBytes, policy.DefaultModuleBytes)
 	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	return o
 }

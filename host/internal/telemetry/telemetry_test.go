@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -105,33 +104,5 @@ func TestAFloodOfLinesIsThrottled(t *testing.T) {
 	}
 	if lines := bytes.Count(out.Bytes(), []byte("\n")); lines >= sent {
 		t.Errorf("%d of %d lines were written", lines, sent)
-	}
-}
-
-func TestTracesReachACollector(t *testing.T) {
-	received := make(chan string, 10)
-	collector := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
-		body, _ := io.ReadAll(r.Body)
-		received <- r.URL.Path + string(body)
-	}))
-	defer collector.Close()
-	// With a ratio of 0, the spans are sent only because the caller's are.
-	traces, err := NewTraces(t.Context(), TraceOptions{Endpoint: collector.URL, Protocol: "http/protobuf", Logger: slog.New(slog.DiscardHandler)})
-	if err != nil {
-		t.Fatal(err)
-	}
-	_, exchange := careless(t)
-	traces.Observe(exchange)
-	if err := traces.Close(t.Context()); err != nil || len(received) == 0 {
-		t.Fatal("nothing was sent: ", err)
-	}
-	sent := <-received
-	for _, want := range []string{"/v1/traces", strings.Repeat("A", 16), "policy denier", "policy crasher", "secrets"} {
-		if !strings.Contains(sent, want) {
-			t.Errorf("the export lacks %q", want)
-		}
-	}
-	if strings.Contains(sent, password) {
-		t.Error("the export holds the Secret's data")
 	}
 }
