@@ -19,7 +19,7 @@ type hostLink = bridge.Host
 
 // call gives each request its own state, because native calls are concurrent.
 func (p *Plugin) call(op abi.Op, input Value, host bridge.Host) []byte {
-	return p.handle(nil, op, input, &Request{host: host})
+	return (&Request{host: host}).handle(p, op, input)
 }
 
 func init() {
@@ -28,7 +28,7 @@ func init() {
 		p, request := cmp.Or(plugin.(*Plugin), registered), new(Request)
 		return func(op abi.Op, input Value, host bridge.Host) []byte {
 			request.host = host
-			return p.handle(nil, op, input, request)
+			return request.handle(p, op, input)
 		}
 	}
 }

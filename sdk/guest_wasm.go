@@ -1,6 +1,7 @@
 package sdk
 
 import (
+	"math"
 	"unsafe"
 
 	"github.com/usher-admission/usher/sdk/abi"
@@ -17,7 +18,6 @@ var (
 	input   []uint32
 	index   jsontree.Tree
 	request Request
-	reply   []byte
 )
 
 //go:wasmexport usher_abi_1
@@ -34,16 +34,18 @@ func buffer(size uint32) unsafe.Pointer {
 
 //go:wasmexport usher_call
 func call(op, nodes, textLen uint32) uint64 {
+	// In Wasm unsafe.Slice makes a call, and slicing the largest array does not.
 	start := unsafe.Pointer(unsafe.SliceData(input))
-	index.Nodes = unsafe.Slice((*jsontree.Node)(start), nodes)
-	index.Text = unsafe.Slice((*byte)(unsafe.Add(start, nodes*jsontree.NodeSize)), textLen)
-	reply = registered.handle(reply[:0], abi.Op(op), index.Root(), &request)
+	index.Nodes = (*[math.MaxUint32]jsontree.Node)(start)[:nodes:nodes]
+	index.Text = (*[math.MaxUint32]byte)(unsafe.Add(start, nodes*jsontree.NodeSize))[:textLen:textLen]
+	reply := request.handle(registered, abi.Op(op), index.Root())
 	if heap.callsLeft--; heap.callsLeft <= 0 {
 		heap.check()
 	}
 	if len(reply) == 0 {
 		return 0
 	}
+	request.spare = reply
 	return uint64(uintptr(unsafe.Pointer(&reply[0])))<<32 | uint64(len(reply))
 }
 

@@ -45,23 +45,11 @@ func Register(p Plugin) {
 	registered = &p
 }
 
-// handle carries out one operation of the ABI and appends the reply to out.
-// req holds the link to the host, and is otherwise overwritten.
-func (p *Plugin) handle(out []byte, op abi.Op, input Value, req *Request) []byte {
+// setUp handles the operations that come once, before any request.
+func (p *Plugin) setUp(out []byte, op abi.Op, input Value) []byte {
 	if p == nil {
 		return appendError(out, "no plugin is registered: call sdk.Register from func init, not from func main")
 	}
-	switch op {
-	case abi.Mutate:
-		return req.run(out, p, op, p.Mutate, input)
-	case abi.Validate:
-		return req.run(out, p, op, p.Validate, input)
-	}
-	return p.setUp(out, op, input)
-}
-
-// setUp handles the operations that come once, before any request.
-func (p *Plugin) setUp(out []byte, op abi.Op, input Value) []byte {
 	switch op {
 	case abi.Describe:
 		return p.describe(out)

@@ -22,39 +22,50 @@ type Request struct {
 	host              hostLink
 	op                abi.Op
 	object, oldObject jsontree.Tree
+	// spare is memory for the reply, if there is any to reuse.
+	spare []byte
 	answer
 }
 
-// run calls hook, unless the plugin's rules skip the request, and appends the
-// reply to out. The path that allows in silence must not allocate.
-func (r *Request) run(out []byte, p *Plugin, op abi.Op, hook func(*Request), input Value) []byte {
+// handle carries out one operation of the ABI, and returns the reply. r holds the
+// link to the host, and is otherwise overwritten.
+//
+// In Wasm every call, branch and pointer store here shows in a request's cost, so
+// the path that allows a creation in silence has few, and does not allocate.
+func (r *Request) handle(p *Plugin, op abi.Op, input Value) []byte {
+	if p == nil || op != abi.Validate && op != abi.Mutate {
+		return p.setUp(r.spare[:0], op, input)
+	}
+	hook := p.Validate
+	if op == abi.Mutate {
+		hook = p.Mutate
+	}
 	if hook == nil {
-		return out
+		return nil
 	}
 	r.JSON, r.op = input, op
 	r.Object = r.object.Narrow(input.Get("object"))
-	r.OldObject = r.oldObject.Narrow(input.Get("oldObject"))
 
 	var skip, fitEdits bool
-	if r.OldObject.Exists() {
-		if skip, fitEdits = r.updateRules(p); skip {
-			return out
+	if old := input.Get("oldObject"); old.Exists() || r.OldObject.Present() {
+		if skip, fitEdits = r.takeOldObject(p, old); skip {
+			return nil
 		}
 	}
 	if hook(r); r.spoke {
-		return r.reply(out, fitEdits)
+		return r.reply(fitEdits)
 	}
-	return out
+	return nil
 }
 
-// updateRules says what the plugin's rules make of an update. Like reply, it is
-// apart from run because the code on the usual path should be short.
-func (r *Request) updateRules(p *Plugin) (skip, fitEdits bool) {
+// takeOldObject sets OldObject, and says what the plugin's rules make of an update.
+func (r *Request) takeOldObject(p *Plugin, old Value) (skip, fitEdits bool) {
 	// A review edited by hand may have an old object, which must not excuse a new one.
-	if r.Operation() == Create {
+	if !old.Exists() || r.Operation() == Create {
 		r.OldObject = Value{}
 		return false, false
 	}
+	r.OldObject = r.oldObject.Narrow(old)
 	for i := range p.Rules {
 		if rule := &p.Rules[i]; rule.SkipHousekeeping && r.Object.Exists() && rule.names(r.JSON.Get("resource")) {
 			if r.Housekeeping() {
@@ -66,11 +77,11 @@ func (r *Request) updateRules(p *Plugin) (skip, fitEdits bool) {
 	return false, fitEdits
 }
 
-func (r *Request) reply(out []byte, fitEdits bool) []byte {
+func (r *Request) reply(fitEdits bool) []byte {
 	if fitEdits && r.fitEdits != nil {
 		r.fitEdits(r)
 	}
-	out = r.appendTo(out)
+	out := r.appendTo(r.spare[:0])
 	r.answer = answer{}
 	return out
 }
