@@ -31,7 +31,7 @@ type Request struct {
 // link to the host, and is otherwise overwritten.
 //
 // In Wasm every call, branch and pointer store here shows in a request's cost, so
-// the path that allows a creation in silence has few, and does not allocate.
+// the path that allows in silence has few, and does not allocate.
 func (r *Request) handle(p *Plugin, op abi.Op, input Value) []byte {
 	if p == nil || op != abi.Validate && op != abi.Mutate {
 		return p.setUp(r.spare[:0], op, input)
@@ -45,10 +45,11 @@ func (r *Request) handle(p *Plugin, op abi.Op, input Value) []byte {
 	}
 	r.JSON, r.op = input, op
 	r.Object = r.object.Narrow(input.Get("object"))
+	r.OldObject = r.oldObject.Narrow(input.Get("oldObject"))
 
 	var skip, fitEdits bool
-	if old := input.Get("oldObject"); old.Exists() || r.OldObject.Present() {
-		if skip, fitEdits = r.takeOldObject(p, old); skip {
+	if r.OldObject.Exists() {
+		if skip, fitEdits = r.updateRules(p); skip {
 			return nil
 		}
 	}
@@ -58,14 +59,13 @@ func (r *Request) handle(p *Plugin, op abi.Op, input Value) []byte {
 	return nil
 }
 
-// takeOldObject sets OldObject, and says what the plugin's rules make of an update.
-func (r *Request) takeOldObject(p *Plugin, old Value) (skip, fitEdits bool) {
+// updateRules says what the plugin's rules make of an update.
+func (r *Request) updateRules(p *Plugin) (skip, fitEdits bool) {
 	// A review edited by hand may have an old object, which must not excuse a new one.
-	if !old.Exists() || r.Operation() == Create {
+	if r.Operation() == Create {
 		r.OldObject = Value{}
 		return false, false
 	}
-	r.OldObject = r.oldObject.Narrow(old)
 	for i := range p.Rules {
 		if rule := &p.Rules[i]; rule.SkipHousekeeping && r.Object.Exists() && rule.names(r.JSON.Get("resource")) {
 			if r.Housekeeping() {
