@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"golang.org/x/sys/cpu"
+
 	"github.com/usher-admission/usher/host/admission"
 	"github.com/usher-admission/usher/host/internal/match"
 	"github.com/usher-admission/usher/host/internal/policy"
@@ -33,8 +35,11 @@ type Policy struct {
 	filter     *match.Filter
 	bothGroups atomic.Bool
 	// quick is set while calls take less time than is worth handing to a goroutine.
-	quick   atomic.Bool
+	quick atomic.Bool
+	// Every call writes running, which must not cost other processors the fields above.
+	_       cpu.CacheLinePad
 	running atomic.Int32
+	_       cpu.CacheLinePad
 }
 
 // NewPolicy joins a definition to its module, or to the reason that it has none.

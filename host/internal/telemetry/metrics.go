@@ -87,12 +87,13 @@ func (m *Metrics) Reloaded(err error) {
 
 // Observe implements server.Observer.
 func (m *Metrics) Observe(exchange *server.Exchange) {
-	verdict := exchange.Verdict
-	m.requests[exchange.Selection.Phase].add(overall(verdict), exchange.Duration)
+	verdict, lane := exchange.Verdict, freeLanes.Get().(*uint32)
+	defer freeLanes.Put(lane)
+	m.requests[exchange.Selection.Phase][*lane].add(overall(verdict), exchange.Duration)
 	for i := range verdict.Outcomes {
 		outcome := &verdict.Outcomes[i]
 		s := m.seriesFor(outcome.Policy.Name)
-		s.calls[outcome.Phase].add(decide(outcome), outcome.Duration)
+		s.calls[outcome.Phase][*lane].add(decide(outcome), outcome.Duration)
 		if outcome.Fault != nil {
 			s.faults[faultCause(outcome)].Add(1)
 		}

@@ -1,6 +1,7 @@
 package telemetry
 
 import (
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -60,20 +61,31 @@ var bucketBounds = [...]time.Duration{
 
 // series is a counter by decision and a latency histogram in one. The client
 // library's pair takes five atomic writes and a label lookup for each policy of
-// each request. This takes two,
-// and the usual ones share a cache line.
-type series struct {
+// each request. This takes two, and the usual ones share a cache line.
+type series [lanes]tally
+
+// lanes is how many processors can count side by side without taking cache lines
+// from each other.
+const lanes = 4
+
+// Lanes are given out in turn, and the pool then keeps each with its processor.
+var (
+	lastLane  atomic.Uint32
+	freeLanes = sync.Pool{New: func() any { return new(lastLane.Add(1) % lanes) }}
+)
+
+type tally struct {
 	nanoseconds atomic.Uint64
 	counts      [decisions][len(bucketBounds) + 1]atomic.Uint64
 }
 
-func (s *series) add(d decision, took time.Duration) {
+func (t *tally) add(d decision, took time.Duration) {
 	bucket := 0
 	for bucket < len(bucketBounds) && took > bucketBounds[bucket] {
 		bucket++
 	}
-	s.counts[d][bucket].Add(1)
-	s.nanoseconds.Add(uint64(max(took, 0)))
+	t.counts[d][bucket].Add(1)
+	t.nanoseconds.Add(uint64(max(took, 0)))
 }
 
 // totals is a series at one moment.
@@ -85,12 +97,18 @@ type totals struct {
 }
 
 func (s *series) read() totals {
-	t := totals{cumulative: map[float64]uint64{}, seconds: time.Duration(s.nanoseconds.Load()).Seconds()}
+	var spent time.Duration
+	for lane := range s {
+		spent += time.Duration(s[lane].nanoseconds.Load())
+	}
+	t := totals{cumulative: map[float64]uint64{}, seconds: spent.Seconds()}
 	for bucket := range len(bucketBounds) + 1 {
 		for d := range decisions {
-			n := s.counts[d][bucket].Load()
-			t.byDecision[d] += n
-			t.count += n
+			for lane := range s {
+				n := s[lane].counts[d][bucket].Load()
+				t.byDecision[d] += n
+				t.count += n
+			}
 		}
 		if bucket < len(bucketBounds) {
 			t.cumulative[bucketBounds[bucket].Seconds()] = t.count

@@ -75,6 +75,16 @@ func TestMetricsFollowThePolicies(t *testing.T) {
 	}
 }
 
+func TestASeriesSumsItsLanes(t *testing.T) {
+	var s series
+	for lane := range s {
+		s[lane].add(denied, time.Second)
+	}
+	if got := s.read(); got.byDecision[denied] != lanes || got.cumulative[2.5] != lanes || got.seconds != lanes {
+		t.Errorf("%d denials of a second each gave %+v", lanes, got)
+	}
+}
+
 func TestLogsHoldNoSecretAndNoForgedLine(t *testing.T) {
 	var out bytes.Buffer
 	_, exchange := careless(t)
