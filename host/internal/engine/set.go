@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"sync"
@@ -28,7 +27,6 @@ type policySet struct {
 
 // plan holds the policies whose rules select one target.
 type plan struct {
-	// mutators has the open ones first, as a cluster calls them.
 	mutators, validators []*Policy
 	validatorIndex       *match.Index
 }
@@ -76,7 +74,6 @@ func (s *policySet) makePlan(target match.Target) *plan {
 			made.validators, filters = append(made.validators, p), append(filters, p.filter)
 		}
 	}
-	slices.SortStableFunc(made.mutators, func(a, b *Policy) int { return cmp.Compare(a.Group(), b.Group()) })
 	made.validatorIndex = match.NewIndex(filters)
 	return made
 }
